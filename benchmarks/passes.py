@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mixscale.engine.descent import Descent
-from mixscale.engine.sampling import draw_sample
-from mixscale.engine.starts import k_means_plus_plus
-from mixscale.pipeline.preparing import prepare
-from mixscale.pipeline.profiling import profile_table
 from mixscale.pipeline.session import session
+from mixscale.pipeline.stages.prepare import prepare
+from mixscale.pipeline.stages.profile import profile_table
 from mixscale.progress import Progress
+from mixscale.search.descent import Descent
+from mixscale.search.sampling import draw_sample
+from mixscale.search.starts import k_means_plus_plus
 from mixscale.settings import Settings
 
 _PASSES = 11

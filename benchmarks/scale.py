@@ -11,7 +11,7 @@ from benchmarks import tables
 from benchmarks.measuring import compare, in_turn, job, peer, report, warm_up
 from benchmarks.passes import alternating_passes
 from benchmarks.tables import MILLION, adult_like
-from mixscale.engine.cluster import on_cluster
+from mixscale.parallel.dask_cluster import on_cluster
 from mixscale.progress import Progress
 from mixscale.sources.table import Partition
 

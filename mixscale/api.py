@@ -7,12 +7,15 @@ from typing import Any
 from mixscale.arrays import Array
 from mixscale.model import storage
 from mixscale.model.state import ModelState
-from mixscale.pipeline import describing, fitting, imputing, predicting
+from mixscale.pipeline import describe as describing
+from mixscale.pipeline import fit as fitting
+from mixscale.pipeline import impute as imputing
+from mixscale.pipeline import predict as predicting
 from mixscale.progress import Progress
 from mixscale.report import page
 from mixscale.report.words import brief
 from mixscale.settings import Settings
-from mixscale.sources import frames
+from mixscale.sources.formats import frames
 
 
 class Model:

@@ -11,7 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 from mixscale.api import Model
 from mixscale.arrays import Array
 from mixscale.model.state import ModelState
-from mixscale.pipeline import fitting
+from mixscale.pipeline import fit as fitting
 from mixscale.progress import Progress
 from mixscale.settings import Settings
 from mixscale.sklearn_input import seed_of, with_weights

@@ -9,7 +9,7 @@ from sklearn.utils.metaestimators import available_if
 
 from mixscale import api
 from mixscale.arrays import Array
-from mixscale.pipeline.predicting import by_row
+from mixscale.pipeline.predict import by_row
 from mixscale.sklearn_input import TakesTables, seed_of, with_weights
 
 _NOT_OPTIONS = ("n_clusters", "random_state", "n_jobs", "categorical", "ordinal", "weights")

@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from mixscale.errors import InputError
-from mixscale.sources import frames
+from mixscale.sources.formats import frames
 from mixscale.sources.schema import Kind, kind_of
 
 

@@ -11,12 +11,12 @@ from mixscale import api
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.model.state import ModelState
-from mixscale.pipeline import imputing
-from mixscale.pipeline.predicting import by_row
+from mixscale.pipeline import impute as imputing
+from mixscale.pipeline.predict import by_row
 from mixscale.progress import Progress
 from mixscale.settings import Settings
 from mixscale.sklearn_input import TakesTables, is_frame, seed_of, with_weights
-from mixscale.sources import frames
+from mixscale.sources.formats import frames
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

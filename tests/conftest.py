@@ -8,7 +8,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 from benchmarks import datasets
 from data.make_census import write_census
-from mixscale.engine import sampling
+from mixscale.search import sampling
 from mixscale.sources import table
 
 settings.register_profile(

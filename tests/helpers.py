@@ -13,14 +13,14 @@ from sklearn.metrics import adjusted_rand_score
 import mixscale
 from mixscale import cli
 from mixscale.blocks.encoding import Encoding
-from mixscale.engine.descent import Descent
-from mixscale.engine.rows import SampleRows
 from mixscale.kernels.block import Block
 from mixscale.methods.method import Method
-from mixscale.pipeline.preparing import prepare
-from mixscale.pipeline.profiling import profile_table
+from mixscale.parallel.rows import SampleRows
 from mixscale.pipeline.session import session
+from mixscale.pipeline.stages.prepare import prepare
+from mixscale.pipeline.stages.profile import profile_table
 from mixscale.progress import Progress
+from mixscale.search.descent import Descent
 from mixscale.settings import Settings
 
 ROOT = Path(__file__).parents[1]

@@ -18,7 +18,7 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import mixscale
 from mixscale import compat
-from mixscale.sources import frames
+from mixscale.sources.formats import frames
 from tests import naive
 from tests.helpers import fit_labels, written
 

@@ -13,7 +13,7 @@ from mixscale.blocks.columns import CategoricalColumn, NumericColumn
 from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.encoding import put_levels, put_numbers
+from mixscale.kernels.putting import put_levels, put_numbers
 from mixscale.sources.cells import (
     CellError,
     NumberReader,
@@ -21,9 +21,9 @@ from mixscale.sources.cells import (
     read_levels,
     read_row_weights,
 )
+from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import Field
 from mixscale.sources.table import Partition
-from mixscale.sources.text import level_keys, strings
 
 
 @dataclass

@@ -10,7 +10,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.errors import InputError
 from mixscale.sources.cells import Levels
-from mixscale.sources.text import level_keys
+from mixscale.sources.reading.level_names import level_keys
 
 # Rows by (cluster, class).
 Contingency: TypeAlias = Counter[tuple[Hashable, Hashable]]

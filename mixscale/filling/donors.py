@@ -7,7 +7,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.filling.constants import Constants
-from mixscale.filling.search import Lookup, fill_rows
+from mixscale.filling.donor_search import Lookup, fill_rows
 from mixscale.filling.trees import LEAF, Forest, grow_tree, lay_out
 from mixscale.kernels.block import Block, Slots
 from mixscale.kernels.draws import stream_key, uniform_draws

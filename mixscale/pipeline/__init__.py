@@ -1,1 +1,1 @@
-"""Wires the stages into jobs, and commits their output."""
+"""One file for each command, which lists its stages."""

@@ -9,17 +9,17 @@ from functools import partial
 from typing import Any
 
 from mixscale.blocks.encoding import Encoding
-from mixscale.engine.checkpoint import Checkpoint
-from mixscale.engine.rows import BlockSource, Room, TableRows
-from mixscale.engine.runner import Runner
 from mixscale.errors import InputError, NothingToDo
-from mixscale.pipeline.incremental import still_to_label
-from mixscale.pipeline.local_output import LocalOutput
-from mixscale.pipeline.output import SUMMARY, Output
-from mixscale.pipeline.reruns import recipe_of, whole_summary
-from mixscale.pipeline.store_output import StoreOutput
+from mixscale.output.folder import SUMMARY, Output
+from mixscale.output.in_store import StoreOutput
+from mixscale.output.incremental import still_to_label
+from mixscale.output.on_disk import LocalOutput
+from mixscale.output.reruns import recipe_of, whole_summary
+from mixscale.parallel.rows import BlockSource, Room, TableRows
+from mixscale.parallel.runner import Runner
 from mixscale.pipeline.summary import Stopwatch, settings_document, versions
 from mixscale.progress import Progress
+from mixscale.search.checkpoint import Checkpoint
 from mixscale.settings import Settings
 from mixscale.sources.opening import Inputs, open_table
 from mixscale.sources.places import Place
@@ -169,7 +169,7 @@ def _still_to_do(inputs: Inputs, output: Output, settings: Settings, recipe: str
 def _runner(settings: Settings, progress: Progress) -> AbstractContextManager[Runner]:
     if settings.scheduler == "threads":
         return closing(Runner(settings.workers, progress))
-    from mixscale.engine.cluster import on_cluster
+    from mixscale.parallel.dask_cluster import on_cluster
 
     return on_cluster(settings.scheduler, settings.workers, progress)
 

@@ -13,8 +13,8 @@ from mixscale.blocks.encoding import Encoding
 from mixscale.errors import counted
 from mixscale.evaluate.scores import scores
 from mixscale.methods.method import Method
-from mixscale.pipeline.labelling import Extras, Labelled
-from mixscale.pipeline.profiling import Profiled
+from mixscale.pipeline.stages.label import Extras, Labelled
+from mixscale.pipeline.stages.profile import Profiled
 from mixscale.settings import Settings
 from mixscale.urls import without_secrets
 

@@ -8,9 +8,9 @@ from enum import StrEnum
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
 from mixscale.settings import Settings
+from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import QUANTITIES, Field, Kind
 from mixscale.sources.table import Table
-from mixscale.sources.text import level_keys, strings
 
 # With fewer rows than this, any column can look like an identifier.
 _ROWS_TO_JUDGE = 20

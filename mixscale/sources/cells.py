@@ -10,8 +10,8 @@ from pyarrow import types
 
 from mixscale.arrays import Array
 from mixscale.errors import listing
+from mixscale.sources.reading.level_names import as_text, level_keys, strings
 from mixscale.sources.schema import QUANTITIES, Kind, kind_of
-from mixscale.sources.text import as_text, level_keys, strings
 
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"

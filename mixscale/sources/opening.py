@@ -10,10 +10,10 @@ import pyarrow as pa
 
 from mixscale.errors import InputError
 from mixscale.settings import Settings
-from mixscale.sources import databases, frames, hive
 from mixscale.sources.files import find_files
-from mixscale.sources.formats import as_parquet, named_parquet
-from mixscale.sources.parquet import ParquetFile
+from mixscale.sources.formats import databases, frames, hive
+from mixscale.sources.formats.detecting import as_parquet, named_parquet
+from mixscale.sources.formats.parquet import ParquetFile
 from mixscale.sources.places import Place
 from mixscale.sources.schema import Field, unify
 from mixscale.sources.staging import Stage

@@ -15,7 +15,7 @@ from pyarrow import types
 
 from mixscale import limits
 from mixscale.errors import InputError, listing
-from mixscale.sources.text import as_text
+from mixscale.sources.reading.level_names import as_text
 
 # Text always travels as a dictionary, so that work is done once for each level, not each row.
 CODED_TEXT = pa.dictionary(pa.int32(), pa.string())

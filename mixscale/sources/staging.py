@@ -16,12 +16,19 @@ import pyarrow.compute as pc
 from mixscale.errors import counted
 from mixscale.settings import Settings
 from mixscale.sources.cells import from_numpy, to_numpy
-from mixscale.sources.parquet import ParquetFile
+from mixscale.sources.formats.parquet import ParquetFile
 from mixscale.sources.places import Place
+from mixscale.sources.reading.level_names import strings
+from mixscale.sources.reading.spelling import (
+    GAP_WORDS,
+    Evidence,
+    Reading,
+    agreed,
+    check_decimal,
+    cleaned,
+)
 from mixscale.sources.schema import check_names
-from mixscale.sources.spelling import GAP_WORDS, Evidence, Reading, agreed, check_decimal, cleaned
 from mixscale.sources.table import rows_per_batch
-from mixscale.sources.text import strings
 from mixscale.sources.writing import parquet_writer
 
 _BATCH_BYTES = 2**25

@@ -15,8 +15,8 @@ from mixscale.arrays import Array
 from mixscale.errors import InputError
 from mixscale.sources.cells import CellError, column_of, from_numpy, ticks_per_second
 from mixscale.sources.places import Place
+from mixscale.sources.reading.level_names import as_text, strings
 from mixscale.sources.schema import Field, Kind
-from mixscale.sources.text import as_text, strings
 
 
 @contextmanager

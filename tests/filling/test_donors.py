@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import beta
 
 import mixscale
-from mixscale.filling import search
+from mixscale.filling import donor_search
 from mixscale.filling.donors import Donors
 from mixscale.filling.trees import LEAF, grow_tree, pessimistic_errors
 from mixscale.kernels.block import Block, Slots
@@ -52,7 +52,7 @@ def test_the_worked_affinities():
     # Rows 2 and 3 have the same levels, so they are one entry of weight 2.
     pool = donors_of(fit.encoding.slots, fit.block.codes[[1, 4, 14]], [2, 1, 1]).lookup
     every = np.arange(3, dtype=np.int32)
-    association, similarity = search.affinities(
+    association, similarity = donor_search.affinities(
         fit.block.codes[7].astype(np.int32), pool, every, every
     )
     np.testing.assert_allclose(association, [1, 1, 1])
@@ -116,7 +116,7 @@ ENTRIES = [[0, 4, 8], [0, 5, 9], [1, 4, 10], [1, 5, 10]]
 )
 def test_a_row_takes_its_branch_or_every_branch(row, expected):
     donors = donors_of(SLOTS, ENTRIES, [1] * 4, trees=[[LEAF], [0, LEAF, LEAF], [0, LEAF, LEAF]])
-    found = search.candidates_for(
+    found = donor_search.candidates_for(
         np.array(row, np.int32), donors.lookup, donors.forest, np.zeros(5, bool)
     )
     assert sorted(found) == expected
@@ -134,11 +134,14 @@ def test_donors_are_drawn_by_affinity_and_best_takes_the_largest_total():
     assert (drawn.codes[:, 2] == 8).mean() == pytest.approx(odds[0] / odds.sum(), abs=0.005)
     np.testing.assert_allclose(drawn.numbers, 35 / 7)
     best = filled(donors_of(SLOTS, entries, weights, numbers), [0, 4, 12])
-    assert (best.codes[0, 2], best.numbers[0, 0]) == (9, pytest.approx(35 / (7 + search.SHRINKAGE)))
+    assert (best.codes[0, 2], best.numbers[0, 0]) == (
+        9,
+        pytest.approx(35 / (7 + donor_search.SHRINKAGE)),
+    )
 
 
 @pytest.mark.parametrize(
-    ("draw", "expected"), [("sample", 0), ("best", 20 / (5 + search.SHRINKAGE))]
+    ("draw", "expected"), [("sample", 0), ("best", 20 / (5 + donor_search.SHRINKAGE))]
 )
 def test_a_row_with_only_numeric_gaps(draw, expected):
     donors = donors_of(SLOTS, ENTRIES, [5] * 4, [[4.0], [9], [9], [9]], draw=draw)

@@ -10,10 +10,10 @@ import pytest
 from scipy.special import logsumexp, softmax
 
 import mixscale
-from mixscale.engine.descent import Descent
-from mixscale.engine.rows import SampleRows
 from mixscale.kernels.passes import Pass
 from mixscale.methods.registry import METHODS
+from mixscale.parallel.rows import SampleRows
+from mixscale.search.descent import Descent
 from mixscale.sources import table
 from tests import naive
 from tests.helpers import (

@@ -4,7 +4,7 @@ import subprocess
 import sys
 from contextlib import suppress
 
-from mixscale.report import progress
+from mixscale.report import standard_error
 from tests.helpers import run, written
 
 
@@ -36,8 +36,8 @@ def test_markup_and_escapes_stay_text():
 
 def test_logs_get_plain_lines_with_the_time_left(monkeypatch, capsys):
     clock = iter([0, 4, 15, 60])
-    monkeypatch.setattr(progress.time, "monotonic", lambda: next(clock, 60))
-    with progress.Lines().of("Encoding", 4000) as advance:
+    monkeypatch.setattr(standard_error.time, "monotonic", lambda: next(clock, 60))
+    with standard_error.Lines().of("Encoding", 4000) as advance:
         for rows in (500, 500, 3000):
             advance(rows)
     assert (

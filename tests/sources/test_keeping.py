@@ -2,7 +2,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mixscale
-from mixscale.sources.parquet import RowGroups
+from mixscale.sources.formats.parquet import RowGroups
 from tests.helpers import contents, written
 
 

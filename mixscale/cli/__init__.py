@@ -1,0 +1,5 @@
+"""The `mixscale` command."""
+
+from mixscale.cli.commands import fit, main
+
+__all__ = ["fit", "main"]

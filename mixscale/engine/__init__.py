@@ -1,1 +1,0 @@
-"""Passes, restarts and convergence. The only owner of parallelism."""

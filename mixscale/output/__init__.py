@@ -1,0 +1,1 @@
+"""Committing an output folder, on a disk or in a store: locks, reruns and incremental state."""

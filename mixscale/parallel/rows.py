@@ -1,0 +1,141 @@
+"""The rows that a pass runs over: a sample in memory, or the whole table through Dask."""
+
+import os
+import uuid
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from mixscale.arrays import Array
+from mixscale.blocks.cache import BlockCache
+from mixscale.blocks.encoding import Encoding
+from mixscale.kernels.block import Block
+from mixscale.kernels.costs import Costs
+from mixscale.kernels.passes import Pass
+from mixscale.kernels.totals import Totals
+from mixscale.parallel.runner import Runner
+from mixscale.sources.schema import Field
+from mixscale.sources.table import Partition
+
+Result = TypeVar("Result")
+
+# Of the memory limit, the libraries take about this much, and each thread's batch this much more.
+_LIBRARY_BYTES, _THREAD_BYTES = 350 * 10**6, 100 * 10**6
+# This process's caches, by their owner and their run.
+_CACHES: dict[tuple[str, str], BlockCache] = {}
+
+
+class Rows(ABC):
+    """Rows as blocks."""
+
+    @abstractmethod
+    def fold(
+        self,
+        title: str,
+        task: Callable[[Iterable[Block]], Result],
+        merge: Callable[[Result, Result], Result],
+    ) -> Result:
+        """Run a task over the blocks, and merge its results in the rows' order."""
+
+    def totals(self, title: str, costs: Costs, pivots: Array | None = None) -> Totals:
+        """One pass."""
+        return self.fold(title, Pass(costs, pivots).totals, Totals.merge)
+
+
+@dataclass(frozen=True)
+class SampleRows(Rows):
+    """One block in this process."""
+
+    block: Block
+
+    def fold(self, title: str, task: Callable[[Iterable[Block]], Result], merge: Any) -> Result:
+        return task([self.block])
+
+
+class Room(NamedTuple):
+    """Where each process may keep blocks."""
+
+    memory_limit: int
+    scratch: str | None
+    # None on a cluster, where each worker has its own threads, memory and folder.
+    threads: int | None
+    spill: bool = True
+
+    def for_blocks(self) -> int:
+        """The bytes of the limit that are left for blocks."""
+        return max(self.memory_limit - _LIBRARY_BYTES - (self.threads or 1) * _THREAD_BYTES, 0)
+
+    def cache(self) -> BlockCache:
+        if self.threads is not None:
+            return BlockCache(self.for_blocks(), self.scratch, self.spill)
+        from distributed import get_worker
+
+        worker = get_worker()
+        # Dask pauses a worker well before its own limit.
+        limit = min(self.memory_limit, int(0.6 * (worker.memory_manager.memory_limit or 2**62)))
+        folder = (
+            self.scratch if self.scratch and os.path.isdir(self.scratch) else worker.local_directory
+        )
+        return Room(limit, folder, worker.state.nthreads).cache()
+
+
+@dataclass(frozen=True)
+class BlockSource:
+    """Gives a task its partition's blocks, from its process's cache or else from the input."""
+
+    encoding: Encoding
+    fields: tuple[Field, ...]
+    # None where blocks are needed only once.
+    room: Room | None
+    owner: str
+    key: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    def blocks(self, partition: Partition) -> Iterator[Block]:
+        def build() -> Iterator[Block]:
+            yield from (block for _, block in self.encoding.read(partition, self.fields))
+            if self.room is not None:
+                partition.let_go()
+
+        return build() if self.room is None else self.cache().blocks(partition.index, build)
+
+    def cache(self) -> BlockCache:
+        """This process's cache."""
+        assert self.room is not None
+        return _CACHES.setdefault((self.owner, self.key), self.room.cache())
+
+    def run(self, task: Callable[[Iterable[Block]], Result], partition: Partition) -> Result:
+        return task(self.blocks(partition))
+
+    def release(self) -> None:
+        """Free this process's memory and scratch space."""
+        if cache := _CACHES.pop((self.owner, self.key), None):
+            cache.close()
+
+
+def release_orphans(clients: list[str]) -> None:
+    """Free what a worker still holds for drivers that died."""
+    for key in [key for key in _CACHES if key[0] not in (*clients, Runner.owner)]:
+        _CACHES.pop(key).close()
+
+
+@dataclass(frozen=True)
+class TableRows(Rows):
+    """Every partition of the input, one Dask task each."""
+
+    runner: Runner
+    partitions: tuple[Partition, ...]
+    source: BlockSource
+
+    @property
+    def count(self) -> int:
+        return sum(partition.rows for partition in self.partitions)
+
+    def fold(
+        self,
+        title: str,
+        task: Callable[[Iterable[Block]], Result],
+        merge: Callable[[Result, Result], Result],
+    ) -> Result:
+        return self.runner.fold(title, partial(self.source.run, task), self.partitions, merge)

@@ -1,0 +1,63 @@
+"""From the search's best step to a model: numbering the clusters, and naming their centres."""
+
+import operator
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from mixscale.arrays import Array
+from mixscale.blocks.encoding import Encoding
+from mixscale.kernels.block import Block
+from mixscale.kernels.passes import Pass
+from mixscale.model.state import ModelState
+from mixscale.pipeline.summary import settings_document
+from mixscale.search.descent import Step
+from mixscale.search.restarts import Search
+
+
+def model_of(search: Search, encoding: Encoding, step: Step, keep_numbers: bool) -> ModelState:
+    """The model, with its clusters numbered largest first unless they keep their numbers."""
+    method, costs = search.method, step.costs
+    sizes, members = step.totals.sizes.astype(np.int64), step.source
+    if costs.soft:
+        # A soft cluster is shown by the commonest levels of the rows that are labelled with it.
+        members = search.rows.totals("Counting", replace(costs, posterior=False, fuzziness=None))
+        sizes = members.sizes.astype(np.int64)
+    if encoding.row_weight is not None:
+        sizes = search.rows.fold(
+            "Counting", partial(_count_rows, Pass(costs), len(costs)), operator.add
+        )
+    modes = method.basis.modes(members) - encoding.slots.starts
+    # Equal sizes are ordered by centre, so that numbers do not depend on which start won.
+    by_size = np.lexsort([*np.round(costs.centres, 4).T[::-1], *modes.T[::-1], -sizes])
+    order = np.arange(len(costs)) if keep_numbers else by_size
+    reach = np.sqrt(np.maximum(step.source.squares, 0) / np.maximum(step.source.observed, 1e-300))
+    centres = [
+        {
+            c.name: c.shown(costs.centres[cluster, j], reach[cluster, j])
+            for j, c in enumerate(encoding.numeric)
+        }
+        | {
+            c.name: c.levels[mode]
+            for c, mode in zip(encoding.categorical, modes[cluster], strict=True)
+        }
+        for cluster in order
+    ]
+    settings = settings_document(method.settings)
+    options = {
+        name: settings[name]
+        for name in (*method.options, "fuzziness", "clip", "missing", "draw", "na")
+    }
+    numbers = tuple(np.argsort(order).tolist())
+    unweighted = replace(encoding, row_weight=None)
+    return ModelState(
+        method.settings.method, options, unweighted, costs, numbers, centres, sizes[order].tolist()
+    )
+
+
+def _count_rows(prepared: Pass, k: int, blocks: Iterable[Block]) -> Array:
+    return np.sum(
+        [np.bincount(prepared.assign(block).labels, minlength=k) for block in blocks], axis=0
+    )

@@ -1,0 +1,217 @@
+"""The first stage: read the table, settle each column's role, and summarise those that take part."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixscale.errors import InputError, counted, listing
+from mixscale.methods.registry import power_of, resolve
+from mixscale.parallel.runner import Runner
+from mixscale.profile.levels import LevelTable
+from mixscale.profile.normalisation import needs_distribution
+from mixscale.profile.roles import (
+    Choice,
+    Role,
+    choose_roles,
+    reason_against_levels,
+    reason_against_numbers,
+)
+from mixscale.profile.statistics import FEW_VALUES
+from mixscale.profile.survey import Profile, Survey
+from mixscale.settings import Settings
+from mixscale.sources.cells import NumberReader
+from mixscale.sources.schema import Kind
+from mixscale.sources.table import Table
+
+
+@dataclass(frozen=True)
+class Profiled:
+    """A table, known well enough to encode."""
+
+    table: Table
+    # With the method chosen and its defaults filled in.
+    settings: Settings
+    choices: dict[str, Choice]
+    readers: dict[str, NumberReader]
+    # Of the cells as they are, and as the method sees them: clipped, and without dropped rows.
+    raw: Profile
+    profile: Profile
+    levels: dict[str, LevelTable]
+    also_required: tuple[str, ...] = ()
+
+    def used(self, *roles: Role) -> list[str]:
+        """The columns with these roles, or all that take part."""
+        roles = roles or (Role.NUMERIC, Role.ORDINAL, Role.CATEGORICAL)
+        return [name for name, choice in self.choices.items() if choice.role in roles]
+
+    def gaps(self, name: str) -> int | None:
+        """A column's missing cells, if it was read."""
+        summary = self.raw.numbers.get(name) or self.raw.levels.get(name)
+        if summary is None and self.choices[name].field.kind == Kind.EMPTY:
+            return self.table.rows
+        return summary.gaps if summary else None
+
+    def require_columns(self) -> None:
+        """Refuse a table with nothing to cluster by."""
+        if not self.used():
+            reasons = [f"{name!r}: {choice.reason}" for name, choice in self.choices.items()]
+            raise InputError(
+                f"{self.table.name} has no usable column ({'; '.join(reasons[:8])}"
+                f"{'; ...' * (len(reasons) > 8)}). At least one must vary; "
+                "--numeric or --categorical brings back one that was wrongly left out."
+            )
+
+    def warnings(self) -> list[str]:
+        """What was made of cells that the user may not know about."""
+        found = []
+        for name in self.used():
+            if remark := self.choices[name].field.remark:
+                found.append(f"column {name!r} {remark}")
+            if name in self.raw.numbers and (count := self.raw.numbers[name].moments.infinite):
+                found.append(
+                    f"column {name!r} has {counted(count, 'infinite value')}, read as missing."
+                )
+            if (levels := self.levels.get(name)) and levels.variants:
+                found.append(
+                    f"column {name!r} has levels that differ only in letter case or space, such as "
+                    f"{listing(levels.variants[0], 3)}. They count as one; --exact-levels keeps them apart."
+                )
+            if levels and levels.rare:
+                found.append(
+                    f"column {name!r} has more than {len(levels.names):,} levels. The commonest are "
+                    f"kept; the rest, in {levels.rare:.1%} of the rows, match nothing."
+                )
+        return found
+
+    def notes(self) -> list[str]:
+        """Hints about roles."""
+        codes = [
+            name
+            for name in self.used(Role.NUMERIC)
+            if not self.choices[name].named
+            and self.choices[name].field.kind == Kind.NUMBER
+            and (summary := self.raw.numbers[name]).whole
+            and summary.repeats
+            and len(summary.probed) <= FEW_VALUES
+        ]
+        if not codes:
+            return []
+        return [
+            f"few different whole numbers in {listing(codes, 6)}: read as quantities. "
+            "If they are codes, name them in --categorical."
+        ]
+
+
+def profile_table(table: Table, settings: Settings, runner: Runner) -> Profiled:
+    """Profile the table. It is read again only where the first look changes how it must be read."""
+    choices = choose_roles(table, settings)
+    readers = {
+        name: NumberReader(name, choice.order, settings.exact_levels)
+        for name, choice in choices.items()
+        if choice.role in (Role.NUMERIC, Role.ORDINAL)
+    }
+    nothing = Profile(0, 0.0, {}, {})
+    state = Profiled(table, resolve(settings), choices, readers, nothing, nothing, {})
+    if state.used():
+        state = _surveyed(state, runner, "Profiling")
+        if anchored := _anchored(state):
+            state = _surveyed(replace(state, readers=readers | anchored), runner, "Profiling again")
+        state = _reconsidered(replace(state, raw=state.profile))
+    if state.settings.missing == "drop" and any(map(state.gaps, required := state.used())):
+        state = _surveyed(state, runner, "Profiling complete rows", tuple(required))
+        state = _reconsidered(state, " in the complete rows")
+        state = replace(state, also_required=tuple(n for n in required if n not in state.used()))
+    if settings.clip and state.used(Role.NUMERIC):
+        state = _clipped(state, runner, min(settings.clip, 1 - settings.clip))
+    _check_magnitudes(state)
+    has_numbers = not state.used() or bool(state.used(Role.NUMERIC, Role.ORDINAL))
+    return replace(state, settings=resolve(settings, has_numbers))
+
+
+def _surveyed(
+    state: Profiled, runner: Runner, title: str, required: tuple[str, ...] = ()
+) -> Profiled:
+    settings, table = state.settings, state.table
+    weights = [] if settings.row_weight is None else [settings.row_weight]
+    pairs = needs_distribution(power_of(settings), settings.scale, settings.estimator)
+    survey = Survey(
+        fields=tuple(table.fields[name] for name in [*state.used(), *required, *weights]),
+        numbers=tuple(state.readers[name] for name in state.used(Role.NUMERIC, Role.ORDINAL)),
+        levels=tuple(state.used(Role.CATEGORICAL, Role.ORDINAL)),
+        engine=settings.engine,
+        row_weight=settings.row_weight,
+        required=required,
+        distributions=pairs or bool(settings.clip or settings.bins),
+    )
+    profile = runner.fold(title, survey, table.partitions, Profile.merge)
+    if not profile.rows and required:
+        worst = max(required, key=lambda name: state.gaps(name) or 0)
+        raise InputError(
+            f"every row of {table.name} has a gap, most often in column {worst!r}, so --missing "
+            f"drop leaves nothing. Use --missing skip, or --ignore {worst}."
+        )
+    if not profile.rows:
+        raise InputError(
+            f"column {settings.row_weight!r} in {table.name} gives every row a weight of 0. "
+            "Give some rows a positive weight."
+        )
+    levels = {
+        name: LevelTable.of(summary, settings.exact_levels)
+        for name, summary in profile.levels.items()
+    }
+    return replace(state, profile=profile, levels=levels)
+
+
+def _anchored(state: Profiled) -> dict[str, NumberReader]:
+    """Readers for the integer columns that are too large, and too close together, for float64."""
+    return {
+        name: replace(state.readers[name], anchor=int(summary.typical))
+        for name, summary in state.profile.numbers.items()
+        if str(state.choices[name].field.type) in ("int64", "uint64")
+        and summary.typical is not None
+        and abs(summary.typical) >= 2**52
+        and summary.moments.deviation < abs(summary.typical) * 2**-24
+    }
+
+
+def _reconsidered(state: Profiled, when: str = "") -> Profiled:
+    choices = dict(state.choices)
+    for name in state.used():
+        # Only the first look may call a column an identifier.
+        choice = replace(choices[name], named=True) if when else choices[name]
+        if choice.role == Role.CATEGORICAL:
+            summary, levels = state.profile.levels[name], len(state.levels[name].names)
+            gap_level = state.settings.missing == "category" and levels > 0 and summary.gaps > 0
+            reason = reason_against_levels(choice, summary, levels + gap_level)
+        else:
+            reason = reason_against_numbers(choice, state.profile.numbers[name])
+        if reason:
+            choices[name] = Choice(choice.field, Role.IGNORED, reason=reason + when)
+    return replace(state, choices=choices)
+
+
+def _clipped(state: Profiled, runner: Runner, share: float) -> Profiled:
+    readers = dict(state.readers)
+    for name in state.used(Role.NUMERIC):
+        distribution = state.profile.numbers[name].distribution
+        assert distribution
+        low, high = distribution.quantiles(np.array([share, 1 - share])).tolist()
+        readers[name] = replace(readers[name], bounds=(low, high))
+    required = (*state.used(), *state.also_required) if state.settings.missing == "drop" else ()
+    state = _surveyed(replace(state, readers=readers), runner, "Profiling clipped values", required)
+    state = _reconsidered(state, " after --clip")
+    return replace(
+        state, also_required=tuple(name for name in required if name not in state.used())
+    )
+
+
+def _check_magnitudes(state: Profiled) -> None:
+    for name in state.used(Role.NUMERIC):
+        moments = state.profile.numbers[name].moments
+        if not (math.isfinite(moments.squares) and moments.variance > 1e-290):
+            raise InputError(
+                f"column {name!r} in {state.table.name} runs from {moments.lowest:g} to "
+                f"{moments.highest:g}, too extreme to square. Rescale it, make any placeholder "
+                f"values missing, or --ignore {name}."
+            )

@@ -1,0 +1,129 @@
+"""The state of a search, saved after each full pass so that a killed run can go on from there."""
+
+import io
+import json
+import zipfile
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pyarrow.fs import FileType
+
+from mixscale.kernels.buckets import Buckets
+from mixscale.kernels.totals import Totals
+from mixscale.methods.method import Method
+from mixscale.search.descent import Run, Step
+from mixscale.search.frontier import Anchor
+from mixscale.sources.places import Place
+
+FORMAT_VERSION = 1
+_ARRAYS = ("sizes", "observed", "sums", "squares", "levels")
+
+
+@dataclass(frozen=True)
+class Saved:
+    """The finalists from the sample, or else the one run that has moved on to the table."""
+
+    runs: list[Run]
+    on_table: bool
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """One file. `key` names the input, the settings and the version: no other run may use it."""
+
+    place: Place
+    key: str
+    warn: Callable[[str], None]
+
+    def save(self, saved: Saved) -> None:
+        """Replace the file in one step. Costs follow from totals, so only totals are kept."""
+        arrays: dict[str, Any] = {}
+        for number, run in enumerate(saved.runs):
+            for place, totals in enumerate(
+                (run.last.source, run.last.totals, run.best.source, run.best.totals)
+            ):
+                parts = {name: getattr(totals, name) for name in ("objective", *_ARRAYS)}
+                parts |= vars(totals.buckets) if totals.buckets else {}
+                arrays |= {f"{number}.{place}.{name}": value for name, value in parts.items()}
+            if run.last.anchor:
+                arrays |= {
+                    f"{number}.{name}": value for name, value in vars(run.last.anchor).items()
+                }
+        runs = [
+            {
+                "history": run.history,
+                "states": sorted(map(bytes.hex, run.states)),
+                "converged": run.converged,
+            }
+            for run in saved.runs
+        ]
+        header = {
+            "format_version": FORMAT_VERSION,
+            "key": self.key,
+            "on_table": saved.on_table,
+            "runs": runs,
+        }
+        buffer = io.BytesIO()
+        np.savez(buffer, header=json.dumps(header), **arrays)
+        self.place.write_bytes(buffer.getvalue())
+
+    def load(self, method: Method) -> Saved | None:
+        """What an earlier try at this very run saved, if anything."""
+        if self.place.info().type != FileType.File:
+            return None
+        try:
+            with np.load(io.BytesIO(self.place.read_bytes())) as arrays:
+                header = json.loads(arrays["header"].item())
+                if header["format_version"] > FORMAT_VERSION:
+                    self.warn(
+                        f"the checkpoint {self.place} is from a newer mixscale, so the fit starts afresh."
+                    )
+                elif header["key"] == self.key:
+                    runs = [
+                        _run(arrays, number, run, method)
+                        for number, run in enumerate(header["runs"])
+                    ]
+                    return Saved(runs, header["on_table"])
+        except (
+            ValueError,
+            KeyError,
+            EOFError,
+            OSError,
+            NotImplementedError,
+            zipfile.BadZipFile,
+            zlib.error,
+        ):
+            self.warn(f"the checkpoint {self.place} is damaged, so the fit starts afresh.")
+        return None
+
+    def clear(self) -> None:
+        with suppress(FileNotFoundError):
+            self.place.files.delete_file(self.place.path)
+
+
+def _run(arrays: Any, number: int, stored: dict[str, Any], method: Method) -> Run:
+    def totals(place: int) -> Totals:
+        prefix, buckets = f"{number}.{place}.", None
+        if f"{prefix}cells" in arrays:
+            buckets = Buckets(
+                float(arrays[f"{prefix}p"]), arrays[f"{prefix}pivots"], arrays[f"{prefix}cells"]
+            )
+        parts = {name: arrays[prefix + name] for name in _ARRAYS}
+        return Totals(float(arrays[f"{prefix}objective"]), buckets=buckets, **parts)
+
+    last, best = (
+        Step(source := totals(place), method.costs(source), totals(place + 1)) for place in (0, 2)
+    )
+    if f"{number}.reach" in arrays:
+        last = replace(last, anchor=Anchor(arrays[f"{number}.centres"], arrays[f"{number}.reach"]))
+    return Run(
+        last,
+        best,
+        tuple(stored["history"]),
+        frozenset(map(bytes.fromhex, stored["states"])),
+        stored["converged"],
+    )

@@ -1,0 +1,171 @@
+"""The whole search: restarts on the sample, then full passes for the best of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mixscale.arrays import Array
+from mixscale.kernels.block import Block
+from mixscale.kernels.passes import Pass
+from mixscale.methods.method import Method
+from mixscale.parallel.rows import SampleRows, TableRows
+from mixscale.search.checkpoint import Saved
+from mixscale.search.descent import Descent, Run, single_rows, with_clusters_at
+from mixscale.search.sampling import Sample
+from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, k_means_plus_plus
+
+DEFAULT_TOL = 1e-6
+# A sample's own noise is larger than this, so converging further on it would gain nothing.
+_SAMPLE_TOL = 1e-5
+_FINALISTS = 3
+# Runs further than this behind the best on the sample will not overtake it on the table.
+_CLOSE = 2e-3
+_RELOCATIONS = 3
+_CANDIDATES = 16
+
+
+@dataclass(frozen=True)
+class Search:
+    """A method's search of one table."""
+
+    rows: TableRows
+    sample: Sample
+    method: Method
+
+    def on_sample(self) -> Saved:
+        """The best few runs from all the starts, best first."""
+        starts = range(self.restarts)
+        runs = self.rows.runner.each(
+            "Trying starts", "starts", self._restart, starts, self._finalists
+        )
+        return Saved(
+            runs if self.sample.whole else self._finalists([self._relocated(runs[0]), *runs]), False
+        )
+
+    def alone(self) -> Run:
+        """The best run on the sample, found on the calling thread."""
+        return self._relocated(
+            min(map(self._restart, range(self.restarts)), key=lambda run: run.merit)
+        )
+
+    def from_labels(self, labellings: list[Array]) -> Saved:
+        """Go on from whichever labelling of the sample is the better after one step."""
+        descent, block = self._sample_descent, self.sample.block
+        plain = self.method.basis.around(block.take(np.zeros(self.method.k, int)))
+        if self.method.needs_buckets:
+            plain = replace(
+                plain,
+                centres=Pass(plain).totals_of(block, labellings[0]).means(self.method.basis.means),
+            )
+        tally = Pass(plain, plain.centres if self.method.needs_buckets else None)
+        # A labelling that leaves clusters empty has lost track of them.
+        start = min(
+            (tally.totals_of(block, labels) for labels in labellings),
+            key=lambda start: (int((start.sizes == 0).sum()), descent.begin(start).merit),
+        )
+        rng = np.random.default_rng([self.method.settings.seed, 6])
+        return Saved([descent.run(self.method.searched(block, start, rng) or start)], False)
+
+    def on_table(self, saved: Saved, save: Callable[[Saved], None]) -> Run:
+        """Give each finalist a full pass, and take the best on to convergence."""
+        if self.sample.whole:
+            descent = replace(self._sample_descent, tol=self._tol, exact_centres=True)
+            loose = self._sample_descent.tol > descent.tol or self.method.needs_buckets
+            finished = [
+                descent.finish(replace(run, converged=False)) if loose else run
+                for run in saved.runs
+            ]
+            return min(finished, key=lambda run: run.merit)
+        plain = Descent(self.rows, self.method, self._tol, self.method.settings.max_iter)
+        descent, begun = replace(plain, skipping=True), saved.runs
+        save(saved)
+        if not saved.on_table:
+            # Only the favourite is likely to get a second pass, and so to gain by skipping rows.
+            favourite, *others = (run.best.source for run in saved.runs)
+            begun = [descent.begin(favourite), *map(plain.begin, others)]
+        run = descent.finish(
+            min(begun, key=lambda run: run.merit), lambda run: save(Saved([run], True))
+        )
+        save(Saved([run], True))
+        return run
+
+    @property
+    def restarts(self) -> int:
+        """How many starts are tried. By default small tables get more, since they cost little."""
+        settings = self.method.settings
+        if settings.n_init is not None:
+            return settings.n_init
+        if settings.init in FIXED_STARTS or settings.k == 1:
+            return 1
+        return min(max(200_000 // len(self.sample.block), 10), 40)
+
+    @property
+    def _tol(self) -> float:
+        if (given := self.method.settings.tol) is not None:
+            return given
+        # Hard clusters of a small table can be taken to their fixed point for next to nothing.
+        return 0.0 if self.sample.whole and not self.method.soft else DEFAULT_TOL
+
+    @property
+    def _sample_descent(self) -> Descent:
+        whole, method = self.sample.whole, self.method
+        cheap = whole and not method.soft and not method.needs_buckets
+        tol = self._tol if cheap else max(self._tol, _SAMPLE_TOL)
+        return Descent(SampleRows(self.sample.block), method, tol, method.settings.max_iter)
+
+    def _restart(self, number: int) -> Run:
+        method, block, descent = self.method, self.sample.block, self._sample_descent
+        settings = method.settings
+        rng = np.random.default_rng([settings.seed, 0, number])
+        totals = None
+        if settings.init is not None:
+            start = (
+                k_means_plus_plus
+                if number and settings.init in FIXED_STARTS
+                else STARTS[settings.init]
+            )
+            totals = descent.totals(start(block, method.basis, method.k, rng))
+        totals = method.searched(block, totals, rng)
+        assert totals is not None
+        return descent.run(totals)
+
+    def _finalists(self, runs: list[Run]) -> list[Run]:
+        # A stable sort, so that of equal runs the earliest start wins.
+        ranked = sorted(runs, key=lambda run: run.merit)
+        yardstick = self.method.yardstick(ranked[0].merit)
+        kept = ranked[:1]
+        for run in ranked[1:]:
+            differs = run.merit - kept[-1].merit > _SAMPLE_TOL * yardstick
+            if differs and run.merit - kept[0].merit <= _CLOSE * yardstick:
+                kept.append(run)
+        return kept[:_FINALISTS]
+
+    def _relocated(self, run: Run) -> Run:
+        """Move the least useful cluster to where it would save most, for as long as that helps.
+
+        Starts seldom land on a small, distant group, even when it deserves a cluster.
+        """
+        rng = np.random.default_rng([self.method.settings.seed, 2])
+        for _ in range(_RELOCATIONS if len(run.best.costs) > 1 else 0):
+            cluster, row = self._best_move(run, rng)
+            start = with_clusters_at(run.best.totals, np.array([cluster]), row, self.method)
+            moved = self._sample_descent.run(start)
+            if moved.merit >= run.merit - _SAMPLE_TOL * self.method.yardstick(run.merit):
+                break
+            run = moved
+        return run
+
+    def _best_move(self, run: Run, rng: np.random.Generator) -> tuple[int, Block]:
+        block, weights = self.sample.block, self.sample.block.row_weights()
+        prices = Pass(run.best.costs).prices(block)
+        lowest, second = np.partition(prices, 1, axis=1)[:, :2].T
+        uses = np.bincount(prices.argmin(axis=1), weights * (second - lowest), prices.shape[1])
+        odds = weights * (lowest - lowest.min())
+        drawn = draw_rows(odds if odds.any() else weights, _CANDIDATES, rng)
+        candidates = block.take(np.append(np.argsort(-lowest, kind="stable")[:_CANDIDATES], drawn))
+        there = Pass(
+            self.method.costs(single_rows(candidates, self.method, run.best.totals))
+        ).prices(block)
+        savings = np.einsum("r,rc->c", weights, np.maximum(lowest[:, None] - there, 0))
+        return int(uses.argmin()), candidates.take(savings.argmax(keepdims=True))

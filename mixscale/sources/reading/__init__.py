@@ -1,0 +1,1 @@
+"""What a column's text means: numerals, dates and levels."""

@@ -1,0 +1,253 @@
+"""A real scheduler and real worker processes on loopback, each with a scratch folder of its own."""
+
+import operator
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import closing, contextmanager
+from pathlib import Path
+from types import SimpleNamespace
+
+import cloudpickle
+import distributed
+import psutil
+import pyarrow.parquet as pq
+import pytest
+
+import mixscale
+from mixscale.methods.registry import METHODS
+from mixscale.parallel import dask_cluster as cluster_module
+from mixscale.parallel import rows
+from mixscale.pipeline import fit as fitting
+from mixscale.progress import Progress
+from mixscale.settings import Settings
+from tests.helpers import contents, refusal, run, written
+
+pytestmark = [
+    pytest.mark.usefixtures("small_batches", "small_sample"),
+    pytest.mark.xdist_group("cluster"),
+]
+LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+
+class Cluster:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        self.start("scheduler", "--port", "0")
+        self.client = distributed.Client(
+            scheduler_file=str(folder / "scheduler.json"), set_as_default=False
+        )
+        self.address = self.client.scheduler.address
+
+    def start(self, *command, **environment):
+        command = [
+            sys.executable,
+            "-m",
+            "dask",
+            *command,
+            *LOOPBACK,
+            "--scheduler-file",
+            "scheduler.json",
+        ]
+        self.processes.append(
+            subprocess.Popen(
+                command, cwd=self.folder, env=os.environ | environment, stderr=subprocess.DEVNULL
+            )
+        )
+        return self.processes[-1]
+
+    def add_worker(self, **environment):
+        count = len(self.client.nthreads())
+        options = [
+            "--nthreads",
+            "1",
+            "--no-nanny",
+            "--local-directory",
+            f"scratch-{len(self.processes)}",
+        ]
+        worker = self.start("worker", *options, **environment)
+        self.client.wait_for_workers(count + 1, timeout=60)
+        return worker
+
+    def kill(self, worker):
+        count = len(self.client.nthreads())
+        worker.kill()
+        worker.wait()
+        while len(self.client.nthreads()) == count:
+            time.sleep(0.02)
+
+    def workers(self):
+        return [process for process in self.processes[1:] if process.poll() is None]
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
+    try:
+        cluster.add_worker()
+        cluster.add_worker()
+        yield cluster
+    finally:
+        cluster.client.close()
+        for process in cluster.processes:
+            process.kill()
+            process.wait()
+
+
+@pytest.fixture
+def table(census):
+    return written(pq.read_table(census), row_group_size=500)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_labels_equal_the_threaded_runs_even_if_a_worker_dies_and_another_joins(
+    method, cluster, table
+):
+    options = {
+        "k": 3,
+        "method": method,
+        "n_init": 1,
+        "max_iter": 6,
+        "ignore": "group",
+        "distances": True,
+    }
+    mixscale.fit(table, out="threads", **options)
+    mixscale.fit(table, out="cluster", scheduler=cluster.address, memory_limit=0, **options)
+    assert contents("cluster") == contents("threads")
+
+    class Saboteur(Progress):
+        killed = False
+
+        @contextmanager
+        def of(self, title, total, unit="rows"):
+            def advance(_):
+                # In the middle of a pass, with tasks under way.
+                if title == "Pass 1" and not self.killed:
+                    self.killed = True
+                    cluster.kill(cluster.workers()[0])
+                    cluster.add_worker()
+
+            yield advance
+
+    saboteur = Saboteur()
+    fitting.fit(table, Settings.of(out="troubled", scheduler=cluster.client, **options), saboteur)
+    assert saboteur.killed
+    assert contents("troubled") == contents("threads")
+
+
+def held_blocks():
+    return sum(len(cache._partitions) for cache in rows._CACHES.values())
+
+
+def test_blocks_stay_on_the_workers_and_are_cleared_afterwards(cluster, table):
+    seen = []
+
+    class Watcher(Progress):
+        @contextmanager
+        def of(self, title, total, unit="rows"):
+            yield lambda _: None
+            if title == "Labelling":
+                seen.append(
+                    (held_blocks(), sum(cluster.client.run(held).values()), scratch_files())
+                )
+
+    def held():
+        from mixscale.parallel.rows import _CACHES
+
+        return sum(len(cache._partitions) for cache in _CACHES.values())
+
+    def scratch_files():
+        links = (
+            os.readlink(f)
+            for w in cluster.workers()
+            for f in Path(f"/proc/{w.pid}/fd").iterdir()
+            if f.exists()
+        )
+        return [link for link in links if "scratch-" in link and link.endswith("(deleted)")]
+
+    fitting.fit(table, Settings.of(k=2, scheduler=cluster.client, memory_limit=0), Watcher())
+    ((on_driver, on_workers, files),) = seen
+    assert (on_driver, on_workers, len(files) > 0) == (0, 6, True)
+    assert (sum(cluster.client.run(held).values()), scratch_files()) == (0, [])
+
+
+def test_an_idle_worker_takes_over_partitions_only_while_they_have_no_blocks(cluster):
+    slow = cluster.workers()[0].pid
+    partitions = [SimpleNamespace(index=index, rows=1) for index in range(20)]
+
+    def task(_):
+        # Dask never moves tasks of a kind that it has seen take no time.
+        time.sleep(0.5 if os.getpid() == slow else 0.05)
+        return int(os.getpid() == slow)
+
+    class Portable:
+        def __reduce__(self):
+            return cloudpickle.loads, (cloudpickle.dumps(task),)
+
+    with closing(cluster_module.ClusterRunner(cluster.client, 1, Progress())) as runner:
+        assert runner.fold("", Portable(), partitions, operator.add) < 10
+        runner.pin()
+        assert runner.fold("", Portable(), partitions, operator.add) == 10
+
+
+def test_other_commands_and_errors_come_back_from_the_workers(cluster, table):
+    run("fit", table, "--k", 2, "--out", "model")
+    run("predict", "model", table, "--out", "labels", "--scheduler", cluster.address)
+    assert contents("labels/labels") == contents("model/labels")
+    assert mixscale.impute(table, scheduler=cluster.client).equals(mixscale.impute(table))
+    assert "must hold numbers" in refusal(
+        "describe", table, "--numeric", "tenure", "--scheduler", cluster.address
+    )
+
+
+@pytest.mark.parametrize(
+    ("stub", "found"),
+    [("raise ImportError", "no mixscale"), ("__version__ = '0.0.1'", "mixscale 0.0.1")],
+)
+def test_a_worker_with_no_mixscale_or_another(cluster, table, stub, found, tmp_path):
+    (tmp_path / "mixscale.py").write_text(stub)
+    worker = cluster.add_worker(PYTHONPATH=str(tmp_path))
+    try:
+        assert f"has {found}, and this is" in refusal(
+            "describe", table, "--scheduler", cluster.address
+        )
+    finally:
+        cluster.kill(worker)
+
+
+def test_a_staged_copy_out_of_the_workers_reach_names_the_remedy(cluster):
+    Path("rows.csv").write_text("x\n1\n2\n")
+
+    class Hider(Progress):
+        def of(self, *task):
+            for copy in Path("scratch").glob("*/staged-*"):
+                copy.unlink()
+            return super().of(*task)
+
+    with pytest.raises(mixscale.InputError, match=r"rows.csv was copied .* all workers share"):
+        fitting.fit(
+            "rows.csv", Settings.of(k=2, scheduler=cluster.client, scratch="scratch"), Hider()
+        )
+
+
+def test_no_scheduler(table, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_CONNECT_SECONDS", 0.5)
+    with socket.socket() as ours:
+        ours.bind(("127.0.0.1", 0))
+        assert "no Dask scheduler answers" in refusal(
+            "describe", table, "--scheduler", f"tcp://127.0.0.1:{ours.getsockname()[1]}"
+        )
+
+
+def test_worker_processes_on_this_machine(table):
+    before = set(psutil.Process().children())
+    run("fit", table, "--k", 2, "--out", "threads")
+    run("fit", table, "--k", 2, "--out", "processes", "--scheduler", "processes", "--workers", 2)
+    assert contents("processes") == contents("threads")
+    assert not [
+        p
+        for p in set(psutil.Process().children()) - before
+        if "spawn_main" in " ".join(p.cmdline())
+    ]
