@@ -39,7 +39,9 @@ def alternating_passes(
 def _timed_steps(table: Path, options: dict[str, Any]) -> Generator[float]:
     settings = Settings.of(**{"k": 8, "memory_limit": "8GB", **options})
     with session("fit", table, settings, Progress()) as job:
-        encoding, method = prepare(profile_table(job.table, settings, job.runner))
+        encoding, method = prepare(
+            profile_table(job.table, settings.roles, settings.for_method, job.runner)
+        )
         rows = job.rows(encoding)
         sample = draw_sample(rows, method.basis, method.k, 0).block
         descent = Descent(rows, method, 0.0, _PASSES)

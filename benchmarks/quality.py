@@ -13,7 +13,7 @@ from sklearn.metrics import adjusted_rand_score
 from benchmarks.datasets import LABEL, Dataset, load
 from benchmarks.measuring import report
 from benchmarks.peers import stepmix_labels
-from mixscale.settings import CHOICES
+from mixscale.methods.registry import METHODS
 
 TABLES = (
     *(
@@ -89,7 +89,7 @@ def compare_quality() -> tuple[pd.DataFrame, pd.Series]:
     """The adjusted Rand index by table and contender, and each contender's seconds for all tables."""
     contenders: dict[str, Callable[[Dataset, int], Any]] = {
         **dict(zip(PEERS, (by_kmodes, by_stepmix, by_kmeans), strict=True)),
-        **{method: partial(by_mixscale, method) for method in CHOICES["method"]},
+        **{method: partial(by_mixscale, method) for method in ("auto", *METHODS)},
     }
     records = []
     for name, cluster in contenders.items():

@@ -9,6 +9,7 @@ from sklearn.utils.metaestimators import available_if
 
 from mixscale import api
 from mixscale.arrays import Array
+from mixscale.methods.registry import METHODS
 from mixscale.pipeline.predict import by_row
 from mixscale.sklearn_input import TakesTables, seed_of, with_weights
 
@@ -65,9 +66,7 @@ class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin
         """Each row's cost in each cluster."""
         return self._by_row(X, "prices", np.nan)
 
-    @available_if(
-        lambda self: self.fuzziness is not None or self._method in ("mixture", "fuzzy-kl")
-    )
+    @available_if(lambda self: self.fuzziness is not None or METHODS[self._method].always_soft)
     def predict_proba(self, X: Any) -> Array:
         """Each row's membership of each cluster."""
         return self._by_row(X, "memberships", np.nan)

@@ -93,6 +93,8 @@ class Prepared(NamedTuple):
 def prepared(table, k, **options):
     settings = Settings.of(k=k, **options)
     with session("fit", table, settings, Progress()) as job:
-        encoding, method = prepare(profile_table(job.table, settings, job.runner))
+        encoding, method = prepare(
+            profile_table(job.table, settings.roles, settings.for_method, job.runner)
+        )
         block = Block.joined(job.rows(encoding).fold("", list, list.__add__))
     return Prepared(encoding, method.calibrated(block), block)

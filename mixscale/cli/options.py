@@ -99,7 +99,11 @@ COLUMNS = group(
     option("engine", "What computes statistics and frequency tables. Default polars."),
 )
 SCALING = group(
-    option("method", "How to cluster. auto is prototypes, or mixture if no column is numeric."),
+    option(
+        "method",
+        "One of the methods below. auto is prototypes, or mixture if no column is numeric.",
+        "NAME",
+    ),
     option("p", "Minkowski power: 1 or more, or inf. Default 2.", "P"),
     option("scale", "How columns are made comparable. Default statistical."),
     option("estimator", "For statistical scaling. Default unbiased."),
@@ -108,11 +112,11 @@ SCALING = group(
 )
 METHOD = group(
     option("fuzziness", "Give fuzzy memberships, with this exponent above 1.", "M"),
-    option("centre", "Categorical centres, for representatives and cmm."),
-    option("dissimilarity", "Between levels, for representatives and cmm."),
-    option("degree", "Havrda-Charvat degree, for entropy. Default 1, Shannon's.", "S"),
-    option("criterion", "For entropy: also score the result by this binary dissimilarity."),
-    option("bins", "Quantile bins of a numeric column, for entropy and fuzzy-kl. Default 5.", "N"),
+    option("centre", "Categorical centres."),
+    option("dissimilarity", "The dissimilarity between levels."),
+    option("degree", "Havrda-Charvat degree of the entropy. Default 1, Shannon's.", "S"),
+    option("criterion", "Also score the result by this binary dissimilarity."),
+    option("bins", "Quantile bins of a numeric column. Default 5.", "N"),
 )
 SEED = option("seed", "The seed of every random draw. Default 0.", "N")
 SEARCH = group(

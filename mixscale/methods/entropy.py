@@ -27,6 +27,7 @@ _NEARLY_NEVER = 1e-12
 class Entropy(Method):
     """Minimises the expected entropy of the clusters' indicators, in nats per row."""
 
+    summary = "Clusters of least expected entropy."
     options = {"bins": 5, "degree": 1.0, "criterion": None}
     defaults = {"init": None}
 

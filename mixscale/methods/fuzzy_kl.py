@@ -16,6 +16,8 @@ SMOOTHING = 1e-6
 class FuzzyKl(Method):
     """Rows and centres are distributions over the levels of all columns."""
 
+    summary = "Fuzzy memberships by Kullback-Leibler divergence."
+    always_soft = True
     options = {"bins": 5}
     defaults = {"fuzziness": 1.2}
 

@@ -11,6 +11,7 @@ from mixscale.methods.method import SCALED, Method, OnRise
 class Gower(Method):
     """The distance is the weighted mean of the observed columns' absolute differences."""
 
+    summary = "Means and modes under Gower's distance."
     options = {**SCALED, "scale": "zscore"}
     power = 1.0
     unit_ranks = True

@@ -14,7 +14,7 @@ from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.methods.basis import Basis
-from mixscale.settings import Settings
+from mixscale.settings import MethodSettings
 
 SCALED = {"scale": "statistical", "estimator": "unbiased"}
 
@@ -32,8 +32,10 @@ class Method(ABC):
     """A method set up for one table. `settings` has the method's defaults filled in."""
 
     basis: Basis
-    settings: Settings
+    settings: MethodSettings
 
+    # One sentence for --help.
+    summary: ClassVar[str]
     # The options that the method takes beyond the common ones, with their defaults.
     options: ClassVar[Mapping[str, Any]] = {}
     # Its own defaults for common options.
@@ -44,6 +46,8 @@ class Method(ABC):
     unit_ranks: ClassVar[bool] = False
     # Whether a cluster of one row has meaningful costs.
     centres_are_rows: ClassVar[bool] = False
+    # Whether it shares rows among clusters even without --fuzziness.
+    always_soft: ClassVar[bool] = False
 
     def costs(self, totals: Totals) -> Costs:
         """The next step's costs."""
@@ -55,7 +59,7 @@ class Method(ABC):
     def _costs(self, totals: Totals) -> Costs: ...
 
     @classmethod
-    def check(cls, settings: Settings) -> None:
+    def check(cls, settings: MethodSettings) -> None:
         """Refuse values that the method cannot work with."""
         return
 
@@ -68,7 +72,7 @@ class Method(ABC):
     @property
     def soft(self) -> bool:
         """Whether rows are shared among clusters."""
-        return self.settings.fuzziness is not None
+        return self.always_soft or self.settings.fuzziness is not None
 
     @property
     def on_rise(self) -> OnRise:

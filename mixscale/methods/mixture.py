@@ -22,6 +22,9 @@ class Mixture(Method):
     A cost is a negative log-likelihood, in which a column's importance is its exponent.
     """
 
+    summary = "Latent classes, with probabilities."
+    always_soft = True
+
     def _costs(self, totals: Totals) -> Costs:
         basis, slots = self.basis, self.basis.slots
         centres = totals.means(basis.means)
@@ -57,10 +60,6 @@ class Mixture(Method):
             posterior=True,
             penalty=penalty,
         )
-
-    @property
-    def soft(self) -> bool:
-        return True
 
     def yardstick(self, objective: float) -> float:
         # A log-likelihood's size depends on the columns' units; the number of cells does not.

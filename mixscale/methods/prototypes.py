@@ -19,6 +19,7 @@ _PAIR_CELLS = 2**22
 class Prototypes(Method):
     """A centre is a Minkowski centre in each numeric column and a mode in each categorical one."""
 
+    summary = "Means and modes, with every column weighted fairly."
     options = {"p": 2.0, **SCALED}
     centres_are_rows = True
 

@@ -11,7 +11,7 @@ from mixscale.methods.mixture import Mixture
 from mixscale.methods.prototypes import Prototypes
 from mixscale.methods.representatives import Cmm, Representatives
 from mixscale.methods.weighted import Weighted
-from mixscale.settings import Settings, flag
+from mixscale.settings import MethodSettings, flag
 
 METHODS: dict[str, type[Method]] = {
     "prototypes": Prototypes,
@@ -27,12 +27,14 @@ METHODS: dict[str, type[Method]] = {
 _COMMON_DEFAULTS = {"missing": "skip", "init": "k-means++"}
 
 
-def resolve(settings: Settings, has_numeric_column: bool = True) -> Settings:
+def resolve(settings: MethodSettings, has_numeric_column: bool = True) -> MethodSettings:
     """The settings with the method chosen, its options checked and its defaults filled in."""
     name, why = settings.method, ""
     if name == "auto":
         name = "prototypes" if has_numeric_column else "mixture"
         why = ", which auto chose" + ("" if has_numeric_column else " as no column is numeric")
+    if name not in METHODS:
+        raise InputError(f"--method must be one of auto, {', '.join(METHODS)}, not {name!r}.")
     method = METHODS[name]
     for option in dict.fromkeys(option for other in METHODS.values() for option in other.options):
         if option not in method.options and getattr(settings, option) is not None:
@@ -60,6 +62,6 @@ def resolve(settings: Settings, has_numeric_column: bool = True) -> Settings:
     return resolved
 
 
-def power_of(settings: Settings) -> float:
+def power_of(settings: MethodSettings) -> float:
     """The Minkowski power of resolved settings."""
     return settings.p or METHODS[settings.method].power

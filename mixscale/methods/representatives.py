@@ -46,6 +46,7 @@ class _Pairs(NamedTuple):
 class Representatives(Method):
     """A categorical centre is a distribution, and a level costs its mean dissimilarity from it."""
 
+    summary = "Centres that keep each column's level frequencies."
     options = {**SCALED, "centre": "frequencies", "dissimilarity": "matching"}
     centres_are_rows = True
 
@@ -98,5 +99,6 @@ class Representatives(Method):
 class Cmm(Representatives):
     """k-representatives with kernel centres and the information dissimilarity."""
 
+    summary = "Smoothed frequencies, with gaps filled from similar rows."
     options = {**SCALED, "centre": "kernel", "dissimilarity": "information"}
     defaults = {"missing": "tree"}

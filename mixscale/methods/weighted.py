@@ -11,7 +11,7 @@ from mixscale.errors import InputError
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.totals import Totals
 from mixscale.methods.method import SCALED, Method
-from mixscale.settings import Settings
+from mixscale.settings import MethodSettings
 
 # The constant added to each dispersion, as a share of an average cluster's in an average column.
 # Without it, a column in which a cluster is pure would take all of that cluster's weight.
@@ -27,11 +27,12 @@ class Weighted(Method):
     learned weight would shrink to make up for it.
     """
 
+    summary = "Each cluster learns its own column weights."
     options = {"p": 2.0, **SCALED}
     defaults = {"init": "anomalous"}
 
     @classmethod
-    def check(cls, settings: Settings) -> None:
+    def check(cls, settings: MethodSettings) -> None:
         if not 1 < (settings.p or 2) <= _HIGHEST_POWER:
             raise InputError(
                 f"--method weighted needs --p above 1 and at most {_HIGHEST_POWER}, not {settings.p:g}."

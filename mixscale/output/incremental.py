@@ -6,8 +6,8 @@ from typing import Any
 
 from mixscale.errors import InputError, NothingToDo
 from mixscale.output.folder import Output
-from mixscale.pipeline.stages.label import FOLDER, traced_name
-from mixscale.sources.opening import Inputs
+from mixscale.output.labels import FOLDER, traced_name
+from mixscale.sources.inputs import Inputs
 from mixscale.sources.places import Place
 from mixscale.sources.table import Table
 

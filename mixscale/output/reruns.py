@@ -8,7 +8,6 @@ from typing import Any
 from mixscale import __version__
 from mixscale.model.storage import model_file
 from mixscale.output.folder import Output
-from mixscale.pipeline.summary import settings_document
 from mixscale.settings import Settings
 
 # These change how a result is reached, never the result.
@@ -17,11 +16,7 @@ _INCIDENTAL = ("out", "start", "workers", "scheduler", "memory_limit", "scratch"
 
 def recipe_of(settings: Settings, models: Sequence[str | None], output: Output | None) -> str:
     """A digest of all that shapes a result, apart from the input."""
-    chosen = {
-        name: value
-        for name, value in settings_document(settings).items()
-        if name not in _INCIDENTAL
-    }
+    chosen = {name: value for name, value in settings.document().items() if name not in _INCIDENTAL}
     digest = hashlib.sha256(
         json.dumps([__version__, chosen, bool(settings.start)], sort_keys=True).encode()
     )

@@ -18,7 +18,7 @@ def describe(source: Any, settings: Settings, progress: Progress) -> dict[str, A
         settings = replace(settings, method="prototypes")
     with session("describe", source, settings, progress) as job:
         with job.watch.stage("profile"):
-            profiled = profile_table(job.table, settings, job.runner)
+            profiled = profile_table(job.table, settings.roles, settings.for_method, job.runner)
         encoding, method = prepare(profiled)
         columns = columns_document(profiled, column_weights(encoding, method))
         for name, column in columns.items():

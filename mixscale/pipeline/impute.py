@@ -1,34 +1,22 @@
 """Write the user's table with its gaps filled."""
 
 from collections import Counter
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
-from mixscale.arrays import Array
-from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError, counted
-from mixscale.kernels.block import Block
 from mixscale.model.matching import model_fields
 from mixscale.output.folder import HIDDEN_SUMMARY
 from mixscale.pipeline.session import session
 from mixscale.pipeline.stages.fill import with_filler
 from mixscale.pipeline.stages.prepare import prepare
 from mixscale.pipeline.stages.profile import Profiled, profile_table
-from mixscale.pipeline.summary import settings_document
+from mixscale.pipeline.stages.write_filled import TableFiller, constant_columns, merge_filled
 from mixscale.progress import Progress
 from mixscale.settings import Settings
-from mixscale.sources.cells import from_numpy, read_gaps
-from mixscale.sources.places import Place
-from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import Field, Kind
-from mixscale.sources.table import Partition
-from mixscale.sources.writing import as_stored, from_numbers, parquet_writer, replaced
-
-_Filled = tuple[Counter[str], list[pa.Table]]
+from mixscale.sources.schema import Kind
 
 
 class Imputed(NamedTuple):
@@ -36,10 +24,10 @@ class Imputed(NamedTuple):
 
     table: pa.Table | None
     summary: dict[str, Any]
-    filler: "_Filler"
+    filler: TableFiller
 
 
-def apply(filler: "_Filler", source: Any) -> pa.Table:
+def apply(filler: TableFiller, source: Any) -> pa.Table:
     """Fill another table with what an earlier imputation learned."""
     with session("impute", source, Settings(), Progress()) as job:
         model_fields(filler.encoding, job.table)
@@ -49,7 +37,9 @@ def apply(filler: "_Filler", source: Any) -> pa.Table:
             for name, field in job.table.fields.items()
         )
         task = replace(filler, fields=fields, metadata=job.table.metadata)
-        return pa.concat_tables(job.runner.fold("Filling", task, job.table.partitions, _merge)[1])
+        return pa.concat_tables(
+            job.runner.fold("Filling", task, job.table.partitions, merge_filled)[1]
+        )
 
 
 def impute(source: Any, settings: Settings, progress: Progress) -> Imputed:
@@ -62,17 +52,17 @@ def impute(source: Any, settings: Settings, progress: Progress) -> Imputed:
     with session("impute", source, settings, progress) as job:
         job = job.reading_once()
         with job.watch.stage("profile"):
-            profiled = profile_table(job.table, settings, job.runner)
+            profiled = profile_table(job.table, settings.roles, settings.for_method, job.runner)
         encoding, method = prepare(profiled)
         if encoding.columns:
             encoding = replace(with_filler(job, profiled, encoding, method.basis), every_row=True)
         spellings = {name: levels.spellings for name, levels in profiled.levels.items()}
         fields = tuple(job.table.fields.values())
-        task = _Filler(
-            encoding, fields, spellings, _constants(profiled), job.table.metadata, job.staging
+        task = TableFiller(
+            encoding, fields, spellings, constant_columns(profiled), job.table.metadata, job.staging
         )
         with job.watch.stage("fill"):
-            counts, tables = job.runner.fold("Filling", task, job.table.partitions, _merge)
+            counts, tables = job.runner.fold("Filling", task, job.table.partitions, merge_filled)
         summary = {
             "rows": job.table.rows,
             "filled": counts.total(),
@@ -80,88 +70,11 @@ def impute(source: Any, settings: Settings, progress: Progress) -> Imputed:
                 name: _column_document(profiled, name, counts) for name in job.table.fields
             },
             "warnings": profiled.warnings() + _unfilled(profiled, counts),
-            "settings": settings_document(profiled.settings),
+            "settings": settings.with_method(profiled.settings).document(),
         }
         return Imputed(
             pa.concat_tables(tables) if tables else None, job.finish(summary, HIDDEN_SUMMARY), task
         )
-
-
-@dataclass(frozen=True)
-class _Filler:
-    """The task that fills one partition."""
-
-    encoding: Encoding
-    fields: tuple[Field, ...]
-    spellings: dict[str, tuple[str, ...]]
-    # The one value of each constant column: a level's name, or a number and its anchor.
-    constants: dict[str, str | tuple[float, int]]
-    metadata: dict[bytes, bytes] | None
-    folder: Place | None
-
-    def __call__(self, partition: Partition) -> _Filled:
-        counts: Counter[str] = Counter()
-        tables = self._tables(partition, counts)
-        if self.folder is None:
-            return counts, list(tables)
-        with parquet_writer(self.folder / f"part-{partition.index:06}.parquet") as write:
-            for table in tables:
-                write(table)
-        return counts, []
-
-    def _tables(self, partition: Partition, counts: Counter[str]) -> Iterator[pa.Table]:
-        for batch, block in self.encoding.read(partition, self.fields):
-            columns = {field.name: batch.column(field.name) for field in self.fields}
-            with partition.blamed():
-                for field in self.fields:
-                    if field.name in self._filled and (gaps := read_gaps(batch, field.name)).any():
-                        columns[field.name] = replaced(
-                            batch, field, gaps, self._values(field, block, gaps)
-                        )
-                        counts[field.name] += int(gaps.sum())
-            stored = [as_stored(columns[field.name], field) for field in self.fields]
-            yield pa.Table.from_arrays(stored, list(columns), metadata=self.metadata)
-
-    @property
-    def _filled(self) -> set[str]:
-        return {column.name for column in self.encoding.columns} | set(self.constants)
-
-    def _values(self, field: Field, block: Block, gaps: Array) -> pa.Array:
-        """What goes into a column's gaps: level names, or values of its own type."""
-        count = int(gaps.sum())
-        match self.constants.get(field.name):
-            case str(name):
-                return strings([name] * count)
-            case (value, anchor):
-                return from_numbers(np.full(count, value), field, anchor)
-        j = [column.name for column in self.encoding.columns].index(field.name)
-        if j >= len(self.encoding.numeric):
-            j, slots = j - len(self.encoding.numeric), self.encoding.slots
-            # The spellings end with the commonest, which stands in for a donor's nameless rare level.
-            return strings(self.spellings[field.name]).take(
-                from_numpy(block.codes[gaps, j] - slots.starts[j])
-            )
-        column = self.encoding.numeric[j]
-        values = column.origin + column.scale * block.numbers[gaps, j].astype(np.float64)
-        if column.reader.order is not None:
-            return strings(column.reader.order).take(from_numpy(np.rint(values).astype(np.int64)))
-        return from_numbers(
-            np.round(values, 6 - int(np.floor(np.log10(column.scale)))), field, column.reader.anchor
-        )
-
-
-def _merge(first: _Filled, second: _Filled) -> _Filled:
-    return first[0] + second[0], first[1] + second[1]
-
-
-def _constants(profiled: Profiled) -> dict[str, str | tuple[float, int]]:
-    return {
-        name: profiled.levels[name].spellings[0]
-        if name in profiled.levels
-        else (profiled.raw.numbers[name].moments.lowest, profiled.readers[name].anchor)
-        for name, choice in profiled.choices.items()
-        if choice.reason == "constant"
-    }
 
 
 def _column_document(profiled: Profiled, name: str, counts: Counter[str]) -> dict[str, Any]:

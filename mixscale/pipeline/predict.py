@@ -17,8 +17,9 @@ from mixscale.model.matching import level_columns, model_fields
 from mixscale.model.state import ModelState
 from mixscale.model.storage import load_model
 from mixscale.output.incremental import carry_over
+from mixscale.output.labels import Extras, spread_out
 from mixscale.pipeline.session import Session, session
-from mixscale.pipeline.stages.label import Extras, Labelled, Labeller, NewRows, spread_out
+from mixscale.pipeline.stages.label import Labelled, Labeller, NewRows
 from mixscale.pipeline.summary import labels_document
 from mixscale.progress import Progress
 from mixscale.report import page
@@ -31,7 +32,7 @@ def predict(model_path: str, source: Any, settings: Settings, progress: Progress
     model = load_model(model_path)
     assert model.training
     with _session(model, source, settings, progress, model_path) as job:
-        extras = Extras.of(job.table, settings)
+        extras = Extras.of(job.table, settings.output, settings.label)
         rows = NewRows(model.encoding, model_fields(model.encoding, job.table))
         histograms = Histograms(model.training.edges, model.encoding.slots, job.table.rows)
         with job.watch.stage("labels"):

@@ -17,13 +17,15 @@ from mixscale.output.on_disk import LocalOutput
 from mixscale.output.reruns import recipe_of, whole_summary
 from mixscale.parallel.rows import BlockSource, Room, TableRows
 from mixscale.parallel.runner import Runner
-from mixscale.pipeline.summary import Stopwatch, settings_document, versions
+from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
 from mixscale.search.checkpoint import Checkpoint
-from mixscale.settings import Settings
-from mixscale.sources.opening import Inputs, open_table
+from mixscale.settings import Resources, Settings
+from mixscale.sources.inputs import Inputs
+from mixscale.sources.opening import open_table
 from mixscale.sources.places import Place
 from mixscale.sources.scratch import Scratch
+from mixscale.sources.staging import Stage
 from mixscale.sources.table import Table
 
 # Scratch space that is left to the labels and to other programs.
@@ -89,7 +91,7 @@ class Session:
         for note in summary.get("notes", ()):
             self.runner.progress.tell("note", note)
         summary = {"command": self.command, **summary, "warnings": self.warnings}
-        summary.setdefault("settings", settings_document(self.settings))
+        summary.setdefault("settings", self.settings.document())
         summary["input"] = {
             "name": self.inputs.name,
             "files": len(self.inputs.files),
@@ -138,17 +140,18 @@ def session(
     watch = Stopwatch()
     with ExitStack() as stack:
         scratch = stack.enter_context(closing(Scratch(settings.scratch)))
-        inputs, output = Inputs.of(source, settings), None
+        inputs, output = Inputs.of(source, settings.reading), None
         if settings.out is not None:
             output = _output(Place.of(settings.out), command, inputs)
             stack.enter_context(output.claimed())
         recipe = recipe_of(settings, models, output)
         if output:
             inputs = _still_to_do(inputs, output, settings, recipe)
-        runner = stack.enter_context(_runner(settings, progress))
+        runner = stack.enter_context(_runner(settings.resources, progress))
         with watch.stage("open"):
             each = partial(runner.each, "Opening", "groups of files")
-            table = open_table(inputs, settings, scratch.folder, levels, each)
+            stage = Stage(scratch.folder, settings.reading, settings.resources)
+            table = open_table(inputs, stage, settings.roles, levels, settings.incremental, each)
         job = Session(command, settings, recipe, inputs, table, runner, output, watch, stack)
         job.warn(*table.warnings)
         yield job
@@ -166,7 +169,7 @@ def _still_to_do(inputs: Inputs, output: Output, settings: Settings, recipe: str
     return inputs
 
 
-def _runner(settings: Settings, progress: Progress) -> AbstractContextManager[Runner]:
+def _runner(settings: Resources, progress: Progress) -> AbstractContextManager[Runner]:
     if settings.scheduler == "threads":
         return closing(Runner(settings.workers, progress))
     from mixscale.parallel.dask_cluster import on_cluster

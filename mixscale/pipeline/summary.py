@@ -1,22 +1,18 @@
 """The parts of run.json that commands share."""
 
-import hashlib
-import math
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import Any
 
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import counted
 from mixscale.evaluate.scores import scores
 from mixscale.methods.method import Method
-from mixscale.pipeline.stages.label import Extras, Labelled
+from mixscale.output.labels import Extras
+from mixscale.pipeline.stages.label import Labelled
 from mixscale.pipeline.stages.profile import Profiled
-from mixscale.settings import Settings
-from mixscale.urls import without_secrets
 
 
 class Stopwatch:
@@ -35,20 +31,6 @@ class Stopwatch:
     def seconds(self) -> dict[str, float]:
         stages = {**self._stages, "total": time.perf_counter() - self._start}
         return {name: round(seconds, 4) for name, seconds in stages.items()}
-
-
-def settings_document(settings: Settings) -> dict[str, Any]:
-    """The settings as JSON values."""
-    document = {field.name: _plain(getattr(settings, field.name)) for field in fields(settings)}
-    scheduler = settings.scheduler
-    document["scheduler"] = scheduler if isinstance(scheduler, str) else "a client"
-    # A URL or a query can hold credentials.
-    document["out"] = settings.out and without_secrets(settings.out)
-    document["start"] = settings.start and without_secrets(settings.start)
-    document["query"] = (
-        settings.query and "sha256:" + hashlib.sha256(settings.query.encode()).hexdigest()
-    )
-    return document
 
 
 def versions() -> dict[str, str]:
@@ -99,13 +81,3 @@ def labels_document(labelled: Labelled, extras: Extras) -> dict[str, Any]:
             f"no scores: column {extras.label.name!r} is empty in the labelled rows."
         )
     return document
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, range):
-        return f"{value[0]}..{value[-1]}"
-    if isinstance(value, tuple):
-        return list(value)
-    return "inf" if value == math.inf else value

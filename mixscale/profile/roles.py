@@ -7,7 +7,7 @@ from enum import StrEnum
 
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
-from mixscale.settings import Settings
+from mixscale.settings import RoleSettings
 from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import QUANTITIES, Field, Kind
 from mixscale.sources.table import Table
@@ -42,7 +42,7 @@ class Choice:
     reason: str | None = None
 
 
-def choose_roles(table: Table, settings: Settings) -> dict[str, Choice]:
+def choose_roles(table: Table, settings: RoleSettings) -> dict[str, Choice]:
     """Roles from the options and the types alone, before any row is read."""
     roles = _named_roles(table, settings)
     only = table.names(settings.columns, "--columns")
@@ -126,7 +126,7 @@ def reason_against_levels(choice: Choice, summary: LevelSummary, levels: int) ->
     return None
 
 
-def _named_roles(table: Table, settings: Settings) -> dict[str, Role]:
+def _named_roles(table: Table, settings: RoleSettings) -> dict[str, Role]:
     named = {
         Role.NUMERIC: table.names(settings.numeric, "--numeric"),
         Role.CATEGORICAL: table.names(settings.categorical, "--categorical"),
@@ -158,7 +158,7 @@ def _usual_role(field: Field) -> Role:
     return Role.NUMERIC if field.kind in QUANTITIES else Role.CATEGORICAL
 
 
-def _order(name: str, settings: Settings, field: Field) -> tuple[str, ...]:
+def _order(name: str, settings: RoleSettings, field: Field) -> tuple[str, ...]:
     order = tuple(settings.ordinal.get(name, field.order or ()))
     keys = level_keys(strings(order), settings.exact_levels).to_pylist()
     if len(set(keys)) < len(keys) or (name in settings.ordinal and len(keys) < 2):

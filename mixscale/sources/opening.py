@@ -1,19 +1,17 @@
 """Open whatever the user gave as a table."""
 
-import hashlib
-import os
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import pyarrow as pa
 
 from mixscale.errors import InputError
-from mixscale.settings import Settings
-from mixscale.sources.files import find_files
+from mixscale.settings import RoleSettings
 from mixscale.sources.formats import databases, frames, hive
 from mixscale.sources.formats.detecting import as_parquet, named_parquet
 from mixscale.sources.formats.parquet import ParquetFile
+from mixscale.sources.inputs import Inputs
 from mixscale.sources.places import Place
 from mixscale.sources.schema import Field, unify
 from mixscale.sources.staging import Stage
@@ -23,58 +21,18 @@ from mixscale.sources.table import Piece, Table, partitioned, rows_per_batch, sp
 _FOOTERS = 50
 
 
-@dataclass(frozen=True)
-class Inputs:
-    """What the user named, before any of it is read."""
-
-    source: Any
-    name: str
-    files: tuple[Place, ...] = ()
-    # Each file's size and time of last change.
-    stamps: tuple[tuple[int, int], ...] = ()
-    named: frozenset[Place] = frozenset()
-
-    @classmethod
-    def of(cls, source: Any, settings: Settings) -> "Inputs":
-        """Find the files, if the source is a path or a list of them."""
-        if isinstance(source, str | os.PathLike):
-            source = [source]
-        if not isinstance(source, list | tuple | None):
-            return cls(source, frames.FRAME)
-        if not source and settings.query:
-            return cls(None, databases.QUERY)
-        if not source or not all(isinstance(given, str | os.PathLike) for given in source):
-            raise InputError(
-                "there is no input. Name files or folders, or pass --query, or from Python a frame."
-            )
-        given = [Place.of(path) for path in source]
-        files = tuple(find_files(given))
-        name = given[0].name if len(given) == 1 else f"{given[0]} (with {len(given) - 1:,} more)"
-        return cls(None, name, files, tuple(file.stamp() for file in files), frozenset(given))
-
-    def fingerprint(self) -> str | None:
-        """A digest of the files' names, sizes and times. Frames and queries have none."""
-        listed = [(file.path, *stamp) for file, stamp in zip(self.files, self.stamps, strict=True)]
-        return hashlib.sha256(repr(listed).encode()).hexdigest() if listed else None
-
-    def check_unchanged(self) -> None:
-        """Refuse to go on if a file is not as it was."""
-        for file, stamp in zip(self.files, self.stamps, strict=True):
-            file.check_unchanged(stamp)
-
-
 def open_table(
     inputs: Inputs,
-    settings: Settings,
-    scratch: Callable[[], Place],
+    stage: Stage,
+    roles: RoleSettings,
     levels: Collection[str] = (),
+    by_file: bool = False,
     each: Callable[..., Iterable[Any]] = map,
 ) -> Table:
     """Open the inputs. In loose text, the columns in `levels` keep their spelling.
 
-    `each` is a `map` that may work on several items at once.
+    With `by_file`, no partition spans files. `each` is a `map` that may work on several items at once.
     """
-    stage = Stage(scratch, settings)
     if inputs.source is not None and (batches := frames.lazy_batches(inputs.source)) is None:
         table = _in_memory(frames.to_arrow(inputs.source))
     else:
@@ -88,13 +46,13 @@ def open_table(
         def as_levels(names: list[str]) -> set[str]:
             return {
                 *levels,
-                *split_names(settings.categorical, names),
-                *settings.ordinal,
-                settings.label or "",
+                *split_names(roles.categorical, names),
+                *roles.ordinal,
+                roles.label or "",
             }
 
         table = _of_files(
-            inputs, stage.converted([file for file in copies if file], as_levels), stage
+            inputs, stage.converted([file for file in copies if file], as_levels), stage, by_file
         )
     if not table.rows:
         raise InputError(f"{table.name} has no rows. Check the step that wrote it.")
@@ -130,7 +88,7 @@ def _footers(files: list[tuple[Place, tuple[int, int]]]) -> list[ParquetFile]:
     return [ParquetFile.of(file, stamp=stamp) for file, stamp in files]
 
 
-def _of_files(inputs: Inputs, files: Sequence[ParquetFile], stage: Stage) -> Table:
+def _of_files(inputs: Inputs, files: Sequence[ParquetFile], stage: Stage, by_file: bool) -> Table:
     pieces: list[Piece] = []
     all_keys = hive.keys_of([file.name for file in files])
     # Most files share a schema, and what follows from it is worked out once.
@@ -153,7 +111,7 @@ def _of_files(inputs: Inputs, files: Sequence[ParquetFile], stage: Stage) -> Tab
         )
         fields[name] = replace(fields[name], doubt=doubt, remark=stage.remarks.get(name))
     metadata = files[0].schema.metadata if files and files[0].schema.names == list(fields) else None
-    partitions = partitioned(pieces, len(fields), stage.settings.incremental)
+    partitions = partitioned(pieces, len(fields), by_file)
     return Table(inputs.name, fields, partitions, tuple(stage.warnings), metadata)
 
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mixscale.errors import counted
-from mixscale.settings import Settings
+from mixscale.settings import ReadingSettings, Resources
 from mixscale.sources.cells import from_numpy, to_numpy
 from mixscale.sources.formats.parquet import ParquetFile
 from mixscale.sources.places import Place
@@ -51,7 +51,8 @@ class Stage:
     """The copies of one run."""
 
     folder: Callable[[], Place]
-    settings: Settings
+    settings: ReadingSettings
+    resources: Resources
     warnings: list[str] = field(default_factory=list)
     # By column: what only the user can settle, and what they should know if the column is used.
     doubts: dict[str, str] = field(default_factory=dict)

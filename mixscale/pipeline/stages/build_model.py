@@ -12,12 +12,14 @@ from mixscale.blocks.encoding import Encoding
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.model.state import ModelState
-from mixscale.pipeline.summary import settings_document
 from mixscale.search.descent import Step
 from mixscale.search.restarts import Search
+from mixscale.settings import Settings
 
 
-def model_of(search: Search, encoding: Encoding, step: Step, keep_numbers: bool) -> ModelState:
+def model_of(
+    search: Search, encoding: Encoding, step: Step, given: Settings, keep_numbers: bool
+) -> ModelState:
     """The model, with its clusters numbered largest first unless they keep their numbers."""
     method, costs = search.method, step.costs
     sizes, members = step.totals.sizes.astype(np.int64), step.source
@@ -45,7 +47,7 @@ def model_of(search: Search, encoding: Encoding, step: Step, keep_numbers: bool)
         }
         for cluster in order
     ]
-    settings = settings_document(method.settings)
+    settings = given.with_method(method.settings).document()
     options = {
         name: settings[name]
         for name in (*method.options, "fuzziness", "clip", "missing", "draw", "na")

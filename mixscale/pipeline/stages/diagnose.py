@@ -8,6 +8,7 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.methods.method import Method
 from mixscale.model.state import ModelState
+from mixscale.pipeline.stages.search import Found
 from mixscale.search.descent import Step
 
 _TINY_SHARE = 0.005
@@ -16,7 +17,19 @@ _MOST_TINY_WARNINGS = 10
 _MERGED = 0.02
 
 
-def tiny_clusters(model: ModelState, step: Step, method: Method) -> list[str]:
+def doubts_about(model: ModelState, found: Found) -> list[str]:
+    """Every warning about a finished fit."""
+    search, run, _ = found
+    warnings = _collapse(run.best, search.sample.block)
+    warnings = warnings or _tiny_clusters(model, run.best, search.method)
+    if not run.converged:
+        warnings.append(
+            f"the fit stopped at --max-iter {len(run.history)} before it converged. Raise that limit."
+        )
+    return warnings
+
+
+def _tiny_clusters(model: ModelState, step: Step, method: Method) -> list[str]:
     """A warning for each cluster under 0.5% of the rows, with the column that sets it apart."""
     rows = sum(model.sizes)
     tiny = [number for number, size in enumerate(model.sizes) if size < _TINY_SHARE * rows]
@@ -39,7 +52,7 @@ def tiny_clusters(model: ModelState, step: Step, method: Method) -> list[str]:
     return warnings
 
 
-def collapse(step: Step, sample: Block) -> list[str]:
+def _collapse(step: Step, sample: Block) -> list[str]:
     """A warning if fuzzy centres have run together."""
     fuzziness, k = step.costs.fuzziness, len(step.costs)
     if fuzziness is None or k == 1:

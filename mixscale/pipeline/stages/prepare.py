@@ -45,8 +45,8 @@ def prepare(profiled: Profiled) -> tuple[Encoding, Method]:
         tuple(numeric),
         tuple(entry.column for entry in levelled),
         settings.missing or "skip",
-        settings.exact_levels,
-        settings.row_weight,
+        profiled.roles.exact_levels,
+        profiled.roles.row_weight,
         profiled.also_required,
     )
     method = METHODS[settings.method](_basis(profiled, encoding, levelled), settings)

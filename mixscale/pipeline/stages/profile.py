@@ -19,7 +19,7 @@ from mixscale.profile.roles import (
 )
 from mixscale.profile.statistics import FEW_VALUES
 from mixscale.profile.survey import Profile, Survey
-from mixscale.settings import Settings
+from mixscale.settings import MethodSettings, RoleSettings
 from mixscale.sources.cells import NumberReader
 from mixscale.sources.schema import Kind
 from mixscale.sources.table import Table
@@ -30,8 +30,9 @@ class Profiled:
     """A table, known well enough to encode."""
 
     table: Table
+    roles: RoleSettings
     # With the method chosen and its defaults filled in.
-    settings: Settings
+    settings: MethodSettings
     choices: dict[str, Choice]
     readers: dict[str, NumberReader]
     # Of the cells as they are, and as the method sees them: clipped, and without dropped rows.
@@ -103,16 +104,18 @@ class Profiled:
         ]
 
 
-def profile_table(table: Table, settings: Settings, runner: Runner) -> Profiled:
+def profile_table(
+    table: Table, roles: RoleSettings, settings: MethodSettings, runner: Runner
+) -> Profiled:
     """Profile the table. It is read again only where the first look changes how it must be read."""
-    choices = choose_roles(table, settings)
+    choices = choose_roles(table, roles)
     readers = {
-        name: NumberReader(name, choice.order, settings.exact_levels)
+        name: NumberReader(name, choice.order, roles.exact_levels)
         for name, choice in choices.items()
         if choice.role in (Role.NUMERIC, Role.ORDINAL)
     }
     nothing = Profile(0, 0.0, {}, {})
-    state = Profiled(table, resolve(settings), choices, readers, nothing, nothing, {})
+    state = Profiled(table, roles, resolve(settings), choices, readers, nothing, nothing, {})
     if state.used():
         state = _surveyed(state, runner, "Profiling")
         if anchored := _anchored(state):
@@ -132,15 +135,15 @@ def profile_table(table: Table, settings: Settings, runner: Runner) -> Profiled:
 def _surveyed(
     state: Profiled, runner: Runner, title: str, required: tuple[str, ...] = ()
 ) -> Profiled:
-    settings, table = state.settings, state.table
-    weights = [] if settings.row_weight is None else [settings.row_weight]
+    settings, roles, table = state.settings, state.roles, state.table
+    weights = [] if roles.row_weight is None else [roles.row_weight]
     pairs = needs_distribution(power_of(settings), settings.scale, settings.estimator)
     survey = Survey(
         fields=tuple(table.fields[name] for name in [*state.used(), *required, *weights]),
         numbers=tuple(state.readers[name] for name in state.used(Role.NUMERIC, Role.ORDINAL)),
         levels=tuple(state.used(Role.CATEGORICAL, Role.ORDINAL)),
-        engine=settings.engine,
-        row_weight=settings.row_weight,
+        engine=roles.engine,
+        row_weight=roles.row_weight,
         required=required,
         distributions=pairs or bool(settings.clip or settings.bins),
     )
@@ -153,12 +156,11 @@ def _surveyed(
         )
     if not profile.rows:
         raise InputError(
-            f"column {settings.row_weight!r} in {table.name} gives every row a weight of 0. "
+            f"column {roles.row_weight!r} in {table.name} gives every row a weight of 0. "
             "Give some rows a positive weight."
         )
     levels = {
-        name: LevelTable.of(summary, settings.exact_levels)
-        for name, summary in profile.levels.items()
+        name: LevelTable.of(summary, roles.exact_levels) for name, summary in profile.levels.items()
     }
     return replace(state, profile=profile, levels=levels)
 

@@ -83,14 +83,14 @@ def _chosen_table(connection: Any, place: Place, wanted: str | None) -> str:
 def _connected(database: str, name: str, stage: Stage) -> Iterator[Any]:
     import duckdb
 
-    settings = stage.settings
+    resources = stage.resources
     config: dict[str, Any] = {
         "autoinstall_known_extensions": False,
-        "memory_limit": f"{max(settings.memory_limit // 2, 2**28)}B",
+        "memory_limit": f"{max(resources.memory_limit // 2, 2**28)}B",
         "temp_directory": (stage.folder() / "duckdb").path,
     }
-    if settings.workers:
-        config["threads"] = settings.workers
+    if resources.workers:
+        config["threads"] = resources.workers
     try:
         with duckdb.connect(
             database, read_only=database != ":memory:", config=config

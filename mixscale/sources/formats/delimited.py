@@ -12,7 +12,7 @@ import pyarrow.csv
 
 from mixscale import limits
 from mixscale.errors import InputError
-from mixscale.settings import Settings
+from mixscale.settings import ReadingSettings
 from mixscale.sources.formats.layout import Layout, find_layout, guess_delimiter, split_sample
 from mixscale.sources.formats.streams import open_text
 from mixscale.sources.places import Place
@@ -40,7 +40,7 @@ class Delimited:
     irregular: bool
 
     @classmethod
-    def of(cls, place: Place, encoding: str, settings: Settings) -> "Delimited":
+    def of(cls, place: Place, encoding: str, settings: ReadingSettings) -> "Delimited":
         csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
         with open_text(place, encoding) as file:
             lines, size = [], 0

@@ -1,21 +1,16 @@
-"""The one set of settings behind the command line and the Python API, checked on creation."""
+"""The values that each option accepts, and the form in which the settings hold them."""
 
 import math
 import numbers
 import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from mixscale import limits
-from mixscale.errors import InputError, suggestion
+from mixscale.errors import InputError
 
 CHOICES: dict[str, tuple[str, ...]] = {
-    "method": (
-        *("auto", "prototypes", "gower", "representatives", "cmm"),
-        *("entropy", "fuzzy-kl", "mixture", "weighted"),
-    ),
     "scale": ("statistical", "zscore", "range", "none"),
     "estimator": ("unbiased", "biased", "normal"),
     "missing": ("skip", "drop", "mean", "category", "tree", "error"),
@@ -56,7 +51,8 @@ _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys(("ordinal", "weight"), (Mapping, "a table by column name")),
     **dict.fromkeys(("out", "scratch", "start"), (str | os.PathLike, "a path")),
     **dict.fromkeys(
-        ("label", "row_weight", "query", "table", "sheet", "delimiter", "encoding"), (str, "text")
+        ("method", "label", "row_weight", "query", "table", "sheet", "delimiter", "encoding"),
+        (str, "text"),
     ),
     **dict.fromkeys(
         ("exact_levels", "distances", "hide_rows", "incremental"), (bool, "true or false")
@@ -66,84 +62,13 @@ _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BYTES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}
 
 
-@dataclass(frozen=True)
-class Settings:
-    """Every option, under its flag's name. None leaves the choice to the method."""
-
-    k: int | range | None = None
-    out: str | None = None
-    method: str = "auto"
-    p: float | None = None
-    scale: str | None = None
-    estimator: str | None = None
-    fuzziness: float | None = None
-    centre: str | None = None
-    dissimilarity: str | None = None
-    degree: float | None = None
-    criterion: str | None = None
-    bins: int | None = None
-    clip: float | None = None
-    missing: str | None = None
-    draw: str | None = None
-
-    query: str | None = None
-    table: str | None = None
-    sheet: str | None = None
-    delimiter: str | None = None
-    encoding: str | None = None
-    header_row: int | None = None
-    decimal: str | None = None
-    date_order: str | None = None
-    na: Sequence[str] | None = None
-
-    columns: Sequence[str] = ()
-    ignore: Sequence[str] = ()
-    numeric: Sequence[str] = ()
-    categorical: Sequence[str] = ()
-    ordinal: Mapping[str, Sequence[str]] = field(default_factory=dict)
-    weight: Mapping[str, float] = field(default_factory=dict)
-    row_weight: str | None = None
-    label: str | None = None
-    exact_levels: bool = False
-
-    start: str | None = None
-    init: str | None = None
-    n_init: int | None = None
-    max_iter: int = 300
-    tol: float | None = None
-    seed: int = 0
-
-    keep: Sequence[str] = ()
-    distances: bool = False
-    hide_rows: bool = False
-    max_drift: float | None = None
-    incremental: bool = False
-    skip_unchanged: bool = False
-
-    engine: str = "polars"
-    # "threads", "processes", a scheduler's address, or a `distributed.Client`.
-    scheduler: Any = "threads"
-    workers: int | None = None
-    memory_limit: int = 2 * 10**9
-    scratch: str | None = None
-
-    @classmethod
-    def of(cls, **options: Any) -> "Settings":
-        """Settings from values as users give them. An option that is None keeps its default."""
-        known = [option.name for option in fields(cls)]
-        for name in options:
-            if name not in known:
-                raise InputError(f"there is no option {name!r}. {suggestion(name, known)}")
-        given = {name: value for name, value in options.items() if value is not None}
-        return cls(**{name: _checked(name, value) for name, value in given.items()})
-
-
 def flag(name: str) -> str:
     """An option's name as it is typed on the command line."""
     return "--" + name.replace("_", "-")
 
 
-def _checked(name: str, value: Any) -> Any:
+def checked(name: str, value: Any) -> Any:
+    """An option's value as the settings hold it. The method's name is the registry's to check."""
     if name in CHOICES and value not in CHOICES[name]:
         raise InputError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {value!r}.")
     if not isinstance(value, (expected := _TYPES.get(name, (object, "")))[0]):

@@ -1,0 +1,135 @@
+"""The files of labels: their names, their columns, and the input's columns that they carry."""
+
+import hashlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from mixscale.arrays import Array
+from mixscale.kernels.block import Block
+from mixscale.kernels.passes import Assignment
+from mixscale.profile.roles import check_plain
+from mixscale.settings import OutputSettings
+from mixscale.sources.cells import from_numpy
+from mixscale.sources.places import Place
+from mixscale.sources.reading.level_names import strings
+from mixscale.sources.schema import Field
+from mixscale.sources.table import Partition, Table
+from mixscale.sources.writing import as_stored, parquet_writer
+
+FOLDER = "labels"
+
+
+@dataclass(frozen=True)
+class Extras:
+    """What the user asked for beside the clusters."""
+
+    # Input columns by their names in the labels.
+    kept: dict[str, Field]
+    label: Field | None
+    distances: bool
+    # Whether each label names its file, and rows are counted within it.
+    traced: bool
+
+    @classmethod
+    def of(cls, table: Table, settings: OutputSettings, classes: str | None) -> "Extras":
+        """Check the options against the table. A kept column never takes one of the labels' own names."""
+        everything = list(settings.keep) == ["all"]
+        kept = {}
+        for name in table.fields if everything else table.names(settings.keep, "--keep"):
+            output = name
+            while _is_reserved(output, settings) or (output != name and output in table.fields):
+                output = f"input_{output}"
+            kept[output] = table.fields[name]
+        label = None if classes is None else table.field(classes, "--label")
+        if label:
+            check_plain(label, table)
+        return cls(kept, label, settings.distances, settings.incremental)
+
+    @property
+    def fields(self) -> tuple[Field, ...]:
+        return (*self.kept.values(), *([self.label] if self.label else []))
+
+    def warnings(self) -> list[str]:
+        return [
+            f"the kept column {column.name!r} is written as {name!r}: the labels use its name."
+            for name, column in self.kept.items()
+            if name != column.name
+        ]
+
+
+def labels_folder(out: Place) -> Place:
+    """The folder of labels within an output, ready to be written to."""
+    folder = out / FOLDER
+    if folder.is_local:
+        folder.files.create_dir(folder.path)
+    return folder
+
+
+@contextmanager
+def labels_writer(
+    folder: Place, partition: Partition, extras: Extras
+) -> Iterator[Callable[[pa.Table, Block, Assignment], None]]:
+    """Open a partition's file of labels. The function that it gives writes one batch."""
+    name = traced_name(partition) if extras.traced else f"part-{partition.index:06}.parquet"
+    encodings = {
+        "use_dictionary": ["cluster", "file", *extras.kept],
+        "column_encoding": {"row": "DELTA_BINARY_PACKED"},
+    }
+    with parquet_writer(folder / name, **encodings) as write:
+
+        def write_batch(batch: pa.Table, block: Block, assignment: Assignment) -> None:
+            labels = _table(extras, batch, block, assignment)
+            if extras.traced:
+                file = strings([partition.pieces[0].name])[0]
+                labels = labels.add_column(0, "file", pa.repeat(file, len(labels)))
+            write(labels)
+
+        yield write_batch
+
+
+def _table(extras: Extras, batch: pa.Table, block: Block, assignment: Assignment) -> pa.Table:
+    values = {"cluster": assignment.labels}
+    if extras.distances:
+        values["distance"] = assignment.terms
+    if assignment.memberships is not None:
+        values |= {f"membership_{c}": shares for c, shares in enumerate(assignment.memberships.T)}
+    rows = np.arange(block.first_row, block.first_row + len(block) + len(block.skipped))
+    columns = {"row": from_numpy(rows)} | {
+        name: _with_nulls(block, v) for name, v in values.items()
+    }
+    columns |= {
+        name: as_stored(batch.column(column.name), column) for name, column in extras.kept.items()
+    }
+    return pa.Table.from_arrays(list(columns.values()), list(columns))
+
+
+def traced_name(partition: Partition) -> str:
+    """A file name that stays the same when other files come and go."""
+    digest = hashlib.sha256(partition.pieces[0].name.encode(errors="replace")).hexdigest()
+    return f"part-{digest[:20]}-{partition.first_row:012}.parquet"
+
+
+def spread_out(block: Block, values: Array, blank: float) -> Array:
+    """One value for each input row, with `blank` for those that the block skipped."""
+    if not len(block.skipped):
+        return values
+    every = np.full((len(block) + len(block.skipped), *values.shape[1:]), blank, values.dtype)
+    every[block.positions()] = values
+    return every
+
+
+def _with_nulls(block: Block, values: Array) -> pa.Array:
+    valid = spread_out(block, np.ones(len(block), bool), False) if len(block.skipped) else None
+    return from_numpy(spread_out(block, values, 0), valid)
+
+
+def _is_reserved(name: str, settings: OutputSettings) -> bool:
+    # SQL engines and spreadsheets ignore the case of column names.
+    name = name.lower()
+    membership = name.startswith("membership_") and name.removeprefix("membership_").isdigit()
+    optional = {"distance": settings.distances, "file": settings.incremental}
+    return name in ("row", "cluster") or membership or optional.get(name, False)
