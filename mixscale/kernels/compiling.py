@@ -5,30 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache
+
+from mixscale.kernels.disk_cache import DiskCache
 
 # Most kernels allocate nothing, so Numba's reference counting would only cost time in their inner loops.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
-
-
-class _DiskCache(FunctionCache):
-    """Numba's cache, made quick to start and unable to fail a run."""
-
-    def __init__(self, function: Callable[..., Any], allocates: bool) -> None:
-        super().__init__(function)
-        self._allocates = allocates
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba first imports all that it could ever compile. That takes half a second, and code
-        # that is already compiled needs none of it unless it allocates.
-        if self._allocates:
-            target_context.refresh()
-        with suppress(OSError):
-            return self._load_overload(sig, target_context)
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
@@ -37,7 +18,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     compiled = numba.njit(**options)(function)
     # If neither the package's folder nor the user's cache is writable, each process compiles.
     with suppress(RuntimeError):
-        compiled._cache = _DiskCache(function, options["_nrt"])
+        compiled._cache = DiskCache(function, options["_nrt"])
     return compiled
 
 
