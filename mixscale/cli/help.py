@@ -34,7 +34,8 @@ class Command(click.Command):
     def __init__(
         self, *given: Any, first: Sequence[str] = (), examples: Sequence[str] = (), **more: Any
     ) -> None:
-        super().__init__(*given, **more | {"context_settings": self.CONTEXT})
+        more["context_settings"] = self.CONTEXT
+        super().__init__(*given, **more)
         self._first, self._examples = first, examples
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:

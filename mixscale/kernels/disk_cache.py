@@ -25,7 +25,7 @@ class DiskCache(FunctionCache):
         self._allocates = allocates
         folders = Path(__file__).parent, Path(function.__code__.co_filename).parent
         stem = Path(self._cache_path, self._impl.filename_base)
-        self._cache_file = _Entries(stem, b"".join(map(_digest_of_sources, folders)))
+        self._cache_file: Any = _Entries(stem, b"".join(map(_digest_of_sources, folders)))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba first imports all that it could ever compile. That takes half a second, and code
