@@ -13,6 +13,10 @@ class OutputBusyError(RuntimeError):
     """Another run holds the output folder."""
 
 
+class MixscaleWarning(UserWarning):
+    """What the command line prints as a warning, raised in Python."""
+
+
 class NothingToDo(Exception):
     """The output is already what this run would make."""
 

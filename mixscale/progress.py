@@ -1,7 +1,12 @@
 """How long work tells of its progress. This one tells no one; report/ has those that do."""
 
+import sys
+import traceback
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+from mixscale.errors import MixscaleWarning
 
 
 class Progress:
@@ -14,3 +19,18 @@ class Progress:
 
     def tell(self, kind: str, message: str) -> None:
         """Pass on an "error", a "warning" or a "note"."""
+
+
+class PythonWarnings(Progress):
+    """For calls from Python: warnings are raised as such, and the rest is in the summary."""
+
+    def tell(self, kind: str, message: str) -> None:
+        if kind == "warning":
+            warnings.warn(message, MixscaleWarning, stacklevel=_frames_to_the_caller())
+
+
+def _frames_to_the_caller() -> int:
+    frames = (frame for frame, _ in traceback.walk_stack(sys._getframe(1)))
+    packages = [frame.f_globals.get("__name__", "").partition(".")[0] for frame in frames]
+    ours = ("mixscale", "contextlib")
+    return next((depth for depth, name in enumerate(packages, 1) if name not in ours), 1)
