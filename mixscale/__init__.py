@@ -6,10 +6,10 @@ The names in `__all__` and the module `mixscale.compat` are the public interface
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from mixscale.errors import InputError, OutputBusyError
+from mixscale.errors import InputError, MixscaleWarning, OutputBusyError
 
 if TYPE_CHECKING:
-    from mixscale.api import Model, Result, describe, fit, impute, load
+    from mixscale.api import Model, Result, describe, fit, impute, load, segment
     from mixscale.estimators import (
         KCMM,
         Entropy,
@@ -32,6 +32,7 @@ __all__ = [
     "InputError",
     "KPrototypes",
     "KRepresentatives",
+    "MixscaleWarning",
     "Mixture",
     "Model",
     "Normaliser",
@@ -42,6 +43,7 @@ __all__ = [
     "fit",
     "impute",
     "load",
+    "segment",
 ]
 
 

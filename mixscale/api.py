@@ -11,10 +11,10 @@ from mixscale.pipeline import describe as describing
 from mixscale.pipeline import fit as fitting
 from mixscale.pipeline import impute as imputing
 from mixscale.pipeline import predict as predicting
-from mixscale.progress import Progress
+from mixscale.progress import PythonWarnings
 from mixscale.report import page
 from mixscale.report.words import brief
-from mixscale.settings import Settings
+from mixscale.settings import Settings, for_segment
 from mixscale.sources.formats import frames
 
 
@@ -94,7 +94,12 @@ class _Description(dict[str, Any]):
 def fit(source: Any, /, k: int | range | str | None = None, **options: Any) -> Result:
     """Cluster a table. Files are written only if `out` names a folder."""
     earlier = options.pop("start")._state if isinstance(options.get("start"), Model) else None
-    return Result(fitting.fit(source, Settings.of(k=k, **options), Progress(), earlier))
+    return Result(fitting.fit(source, Settings.of(k=k, **options), PythonWarnings(), earlier))
+
+
+def segment(source: Any, /, k: int | range | str | None = None, **options: Any) -> Result:
+    """`fit` with other defaults: `method="robust"`, `k="auto"` and `outliers=True`."""
+    return fit(source, **for_segment(options | {"k": k}))
 
 
 def load(path: str | os.PathLike[str]) -> Model:
@@ -104,7 +109,7 @@ def load(path: str | os.PathLike[str]) -> Model:
 
 def describe(source: Any, /, **options: Any) -> dict[str, Any]:
     """Each column's role, statistics, frequency table and weight."""
-    return _Description(describing.describe(source, Settings.of(**options), Progress()))
+    return _Description(describing.describe(source, Settings.of(**options), PythonWarnings()))
 
 
 def impute(source: Any, /, **options: Any) -> Any:
@@ -112,7 +117,7 @@ def impute(source: Any, /, **options: Any) -> Any:
 
     With `out`, the table is written to that folder instead, and the summary is returned.
     """
-    table, summary, _ = imputing.impute(source, Settings.of(**options), Progress())
+    table, summary, _ = imputing.impute(source, Settings.of(**options), PythonWarnings())
     return summary if table is None else frames.like(source, table)
 
 

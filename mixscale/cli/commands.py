@@ -13,6 +13,7 @@ from mixscale import __version__
 from mixscale.cli import options
 from mixscale.cli.calling import DISPLAY_OPTIONS, Call, action, perform
 from mixscale.cli.help import Command
+from mixscale.settings import for_segment
 from mixscale.urls import without_secrets
 
 
@@ -32,6 +33,27 @@ def main() -> None:
 
 @main.command(
     cls=Command,
+    first=("k", "profile", "ignore", "keep", "excel", "out"),
+    examples=(
+        "mixscale segment customers.csv",
+        "mixscale segment customers.csv --profile churn,revenue --excel",
+        "mixscale segment customers.csv --k 5 --ignore name --keep customer_id",
+    ),
+)
+@options.INPUTS
+@options.option("out", "The output folder. Default: <input name>-clusters.", "DIR")
+@options.group(options.FITTING, options.READING, options.RUNNING)
+@action
+def segment(call: Call, inputs: tuple[str, ...]) -> None:
+    """Find a table's groups and explain them.
+
+    It is fit with other defaults: --method robust --k auto --outliers.
+    """
+    perform("fit", replace(call, options=for_segment(call.options) | {"inputs": inputs}))
+
+
+@main.command(
+    cls=Command,
     first=("k", "out", "ignore", "categorical", "keep"),
     examples=(
         "mixscale fit census.parquet --k 2",
@@ -40,13 +62,8 @@ def main() -> None:
     ),
 )
 @options.INPUTS
-@options.option(
-    "k", "The number of clusters, a range to choose from, or auto (2..10).", "N|2..10|auto"
-)
 @options.option("out", "The output folder. Default: <input name>-clusters.", "DIR")
-@options.group(options.SCALING, options.METHOD, options.COLUMNS, options.SEARCH, options.LABELS)
-@options.switch("hide_rows", "Leave real rows out of the report.")
-@options.group(options.READING, options.RUNNING)
+@options.group(options.FITTING, options.READING, options.RUNNING)
 @action
 def fit(call: Call, inputs: tuple[str, ...]) -> None:
     """Cluster a table. INPUT is a file, folder, glob or s3:// URL."""
@@ -72,7 +89,8 @@ def fit(call: Call, inputs: tuple[str, ...]) -> None:
     "max_drift", "Exit 3, after writing, if a column's stability index passes this.", "X"
 )
 @options.switch("incremental", "Label only new and changed files, and keep the other labels.")
-@options.group(options.LABEL, options.LABELS, options.READING, options.RUNNING)
+@options.switch("force", "With --incremental, label every file again.")
+@options.group(options.OVERWRITE, options.LABEL, options.LABELS, options.READING, options.RUNNING)
 @action
 def predict(call: Call, model: str, inputs: tuple[str, ...]) -> None:
     """Label new rows. MODEL is the output folder of a fit, or its model.json."""
@@ -156,14 +174,15 @@ def sql(call: Call, model: str, table: str, dialect: str) -> None:
 @options.DISPLAY
 @action
 def run(call: Call, job: str, date: dt.datetime | None, force: bool) -> None:
-    """Run a fit, predict or impute that a job file describes."""
+    """Run a segment, fit, predict or impute that a job file describes."""
     from mixscale.cli.job_files import read_job
 
     keys = {
         command.name or "": [
             p.name for p in command.params if p.name and p.name not in DISPLAY_OPTIONS
         ]
-        for command in (fit, predict, impute)
+        for command in (segment, fit, predict, impute)
     }
     command, given = read_job(job, date.date() if date else dt.date.today(), keys)
-    perform(command, replace(call, options=given | {"skip_unchanged": not force}))
+    given |= {"force": True} if force else {"skip_unchanged": True}
+    perform(command, replace(call, options=given))

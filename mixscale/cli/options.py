@@ -131,6 +131,22 @@ LABELS = group(
     option("keep", "Copy these input columns, or all, into the labels.", "A,B|all", multiple=True),
     switch("distances", "Add each row's term of the objective to the labels."),
 )
+OVERWRITE = switch(
+    "overwrite", "Replace an output even if it holds labels that cannot be made again."
+)
+FITTING = group(
+    option("k", "The number of clusters, a range to choose from, or auto (2..10).", "N|2..10|auto"),
+    option(
+        "profile", "Leave these columns out, and describe them by cluster.", "A,B", multiple=True
+    ),
+    click.option(
+        "--outliers/--no-outliers", default=None, help="Mark the rows that fit no cluster."
+    ),
+    *(SCALING, METHOD, COLUMNS, SEARCH, LABELS),
+    switch("excel", "Also write clusters.xlsx."),
+    switch("hide_rows", "Leave real rows out of the report."),
+    OVERWRITE,
+)
 DISPLAY = group(
     switch("json", "Print only the summary, as JSON, to standard output."),
     switch("quiet", "Show no progress."),

@@ -27,6 +27,9 @@ class Assignment(NamedTuple):
     labels: Array
     terms: Array
     memberships: Array | None
+    # If the costs mark outliers: -1 for an ordinary row, else the place, among the numeric and
+    # then the categorical columns, of the one that makes the row oddest.
+    odd: Array | None = None
 
 
 class _Priced(NamedTuple):

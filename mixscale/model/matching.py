@@ -2,12 +2,24 @@
 
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError, listing, suggestion
+from mixscale.model.state import ModelState
 from mixscale.profile.roles import check_plain
+from mixscale.sources.reading.remembered import Remembered
 from mixscale.sources.schema import Field, Kind
 from mixscale.sources.table import Table
 
 _PLAIN_NUMBERS = {Kind.NUMBER, Kind.BOOLEAN, Kind.TEXT}
 _INSTANTS = {Kind.DATE, Kind.TIMESTAMP}
+
+
+def remembered(model: ModelState) -> Remembered:
+    """How a new table must be read for this model."""
+    return Remembered(frozenset(level_columns(model.encoding)))
+
+
+def remembering(model: ModelState, table: Table) -> ModelState:
+    """The model, with what it must remember of how its table was read."""
+    return model
 
 
 def level_columns(encoding: Encoding) -> set[str]:

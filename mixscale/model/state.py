@@ -5,37 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding
 from mixscale.evaluate.drift import Training
-from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
-from mixscale.kernels.passes import Assignment, Pass
-
-
-@dataclass(frozen=True)
-class Scorer:
-    """Labels blocks with the clusters' final numbers."""
-
-    prepared: Pass
-    numbers: Array
-
-    def assign(self, block: Block, memberships: bool = False) -> Assignment:
-        labels, terms, shares = self.prepared.assign(block, memberships)
-        ordered = None if shares is None else shares[:, np.argsort(self.numbers)]
-        return Assignment(np.take(self.numbers, labels), terms, ordered)
-
-    def labels(self, block: Block) -> Array:
-        return self.assign(block).labels
-
-    def terms(self, block: Block) -> Array:
-        return self.assign(block).terms
-
-    def memberships(self, block: Block) -> Array:
-        return np.asarray(self.assign(block, memberships=True).memberships, np.float64)
-
-    def prices(self, block: Block) -> Array:
-        return self.prepared.prices(block)[:, np.argsort(self.numbers)].astype(np.float64)
+from mixscale.kernels.passes import Pass
+from mixscale.model.scoring import Scorer
 
 
 @dataclass(frozen=True)
@@ -54,6 +28,11 @@ class ModelState:
     sizes: list[int]
     # None only until the fit's own rows have been labelled.
     training: Training | None = None
+    # The segments' names, by cluster. A model of format 1 has none.
+    names: tuple[str, ...] = ()
+
+    def name_of(self, cluster: int) -> str:
+        return self.names[cluster] if self.names else f"Cluster {cluster}"
 
     def scorer(self) -> Scorer:
         return Scorer(Pass(self.costs), np.array(self.numbers, np.int32))

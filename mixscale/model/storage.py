@@ -1,21 +1,19 @@
 """model.json. docs/output.md describes the format; every released version of it must stay readable."""
 
 import json
-import math
 import os
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 from pyarrow.fs import FileType
 
 from mixscale.blocks.columns import Bins, CategoricalColumn, NumericColumn
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError
 from mixscale.evaluate.drift import Training
-from mixscale.kernels.costs import Averaging, Costs
 from mixscale.model.checked import array_of, optional, require
 from mixscale.model.state import ModelState
+from mixscale.model.stored_costs import costs_document, costs_from
 from mixscale.model.stored_filler import filler_document, filler_from
 from mixscale.sources.cells import NumberReader
 from mixscale.sources.places import Place
@@ -34,7 +32,7 @@ def to_document(model: ModelState) -> dict[str, Any]:
         "k": len(model.numbers),
         "options": model.options,
         "clusters": [
-            {"cluster": number, "size": size, "centre": centre}
+            {"cluster": number, "name": model.name_of(number), "size": size, "centre": centre}
             for number, (size, centre) in enumerate(zip(model.sizes, model.centres, strict=True))
         ],
         "encoding": {
@@ -45,7 +43,7 @@ def to_document(model: ModelState) -> dict[str, Any]:
             "numeric": [_numeric_document(column) for column in encoding.numeric],
             "categorical": [_categorical_document(column) for column in encoding.categorical],
         },
-        "costs": {"clusters": model.numbers, **_costs_document(model.costs)},
+        "costs": {"clusters": model.numbers, **costs_document(model.costs)},
         "training": optional(_training_document, model.training),
     }
 
@@ -103,11 +101,12 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
         document["method"],
         document["options"],
         encoding,
-        _costs(document["costs"], len(numbers), encoding),
+        costs_from(document["costs"], len(numbers), encoding),
         numbers,
         [dict(cluster["centre"]) for cluster in clusters],
         [int(cluster["size"]) for cluster in clusters],
         _training(document["training"], encoding),
+        tuple(str(cluster["name"]) for cluster in clusters if "name" in cluster),
     )
 
 
@@ -166,44 +165,3 @@ def _categorical(stored: dict[str, Any], exact: bool) -> CategoricalColumn:
         require(len(edges) < len(levels), "a column has more bins than levels")
         bins = Bins(_numeric(bins["of"], exact), edges)
     return CategoricalColumn(str(stored["name"]), levels, bins)
-
-
-def _costs_document(costs: Costs) -> dict[str, Any]:
-    averaging = costs.averaging and {
-        "numeric": costs.averaging.numeric.tolist(),
-        "slots": costs.averaging.slots.tolist(),
-        "divergence": costs.averaging.divergence,
-    }
-    arrays = ("centres", "rates", "levels", "bias", "gaps")
-    return {
-        "p": costs.p if math.isfinite(costs.p) else "inf",
-        "fuzziness": costs.fuzziness,
-        "posterior": costs.posterior,
-        "unit": costs.unit,
-        "averaging": averaging,
-        **{name: optional(np.ndarray.tolist, getattr(costs, name)) for name in arrays},
-    }
-
-
-def _costs(stored: dict[str, Any], k: int, encoding: Encoding) -> Costs:
-    numeric, slots = len(encoding.numeric), len(encoding.slots)
-    averaging = optional(
-        lambda a: Averaging(
-            array_of(a["numeric"], numeric), array_of(a["slots"], slots), bool(a["divergence"])
-        ),
-        stored["averaging"],
-    )
-    costs = Costs(
-        centres=array_of(stored["centres"], k, numeric),
-        rates=array_of(stored["rates"], k, numeric),
-        levels=array_of(stored["levels"], k, slots),
-        p=float(stored["p"]),
-        bias=optional(lambda values: array_of(values, k), stored["bias"]),
-        gaps=optional(lambda values: array_of(values, k, numeric), stored["gaps"]),
-        averaging=averaging,
-        fuzziness=optional(float, stored["fuzziness"]),
-        posterior=bool(stored["posterior"]),
-        unit=float(stored["unit"]),
-    )
-    require(costs.p >= 1 and (costs.fuzziness or 2) > 1, "its power or fuzziness is out of range")
-    return costs

@@ -8,10 +8,10 @@ from typing import Any
 from mixscale import __version__
 from mixscale.model.storage import model_file
 from mixscale.output.folder import Output
-from mixscale.settings import Settings
+from mixscale.settings import Resources, Settings
 
 # These change how a result is reached, never the result.
-_INCIDENTAL = ("out", "start", "workers", "scheduler", "memory_limit", "scratch", "skip_unchanged")
+_INCIDENTAL = (*vars(Resources()), "out", "start", "skip_unchanged", "force", "overwrite")
 
 
 def recipe_of(settings: Settings, models: Sequence[str | None], output: Output | None) -> str:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from mixscale.evaluate.histograms import Histograms
 from mixscale.methods.registry import resolve
 from mixscale.model import storage
+from mixscale.model.matching import remembered, remembering
 from mixscale.model.state import ModelState
 from mixscale.output.folder import write_json
 from mixscale.output.labels import Extras
@@ -43,7 +44,8 @@ def fit(
     earlier = storage.load_model(settings.start) if settings.start else earlier
     settings = with_k(settings, earlier)
     resolve(settings.for_method)
-    with session("fit", source, settings, progress, models=[settings.start]) as job:
+    known = remembered(earlier) if earlier else None
+    with session("fit", source, settings, progress, known, [settings.start]) as job:
         job = job.reading_once()
         extras = Extras.of(job.table, settings.output, settings.label)
         with job.watch.stage("profile"):
@@ -60,6 +62,7 @@ def fit(
             labeller = Labeller.of(model, rows.source, extras, histograms, job.staging)
             labelled = job.runner.fold("Labelling", labeller, rows.partitions, Labelled.merge)
         model = replace(model, training=training_of(profiled, model, method, histograms, labelled))
+        model = remembering(model, job.table)
         summary = labels_document(labelled, extras)
         summary |= fit_document(job, profiled, found, model, labelled)
         job.warn(*summary.pop("warnings"), *doubts_about(model, found))

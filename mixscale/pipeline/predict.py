@@ -13,7 +13,7 @@ from mixscale.errors import counted, listing
 from mixscale.evaluate.drift import bin_shares, column_drift
 from mixscale.evaluate.histograms import Histograms
 from mixscale.kernels.block import Block
-from mixscale.model.matching import level_columns, model_fields
+from mixscale.model.matching import model_fields, remembered
 from mixscale.model.state import ModelState
 from mixscale.model.storage import load_model
 from mixscale.output.incremental import carry_over
@@ -79,7 +79,7 @@ def _session(
 ) -> AbstractContextManager[Session]:
     """A session that reads text files as the fit did."""
     settings = replace(settings, na=model.options.get("na")) if settings.na is None else settings
-    return session("predict", source, settings, progress, level_columns(model.encoding), [path])
+    return session("predict", source, settings, progress, remembered(model), [path])
 
 
 def _drift(

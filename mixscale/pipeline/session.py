@@ -2,7 +2,7 @@
 
 import shutil
 import tempfile
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -24,6 +24,7 @@ from mixscale.settings import Resources, Settings
 from mixscale.sources.inputs import Inputs
 from mixscale.sources.opening import open_table
 from mixscale.sources.places import Place
+from mixscale.sources.reading.remembered import Remembered
 from mixscale.sources.scratch import Scratch
 from mixscale.sources.staging import Stage
 from mixscale.sources.table import Table
@@ -130,12 +131,12 @@ def session(
     source: Any,
     settings: Settings,
     progress: Progress,
-    levels: Collection[str] = (),
+    known: Remembered | None = None,
     models: Sequence[str | None] = (),
 ) -> Iterator[Session]:
     """Find the input and claim the output, so that either is refused before any work; then open the input.
 
-    `levels` are columns to read as text, and `models` the files that the result also depends on.
+    `known` is how a model's table was read, and `models` are the files that the result also depends on.
     """
     watch = Stopwatch()
     with ExitStack() as stack:
@@ -151,7 +152,7 @@ def session(
         with watch.stage("open"):
             each = partial(runner.each, "Opening", "groups of files")
             stage = Stage(scratch.folder, settings.reading, settings.resources)
-            table = open_table(inputs, stage, settings.roles, levels, settings.incremental, each)
+            table = open_table(inputs, stage, settings.roles, known, settings.incremental, each)
         job = Session(command, settings, recipe, inputs, table, runner, output, watch, stack)
         job.warn(*table.warnings)
         yield job

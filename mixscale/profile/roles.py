@@ -48,6 +48,7 @@ def choose_roles(table: Table, settings: RoleSettings) -> dict[str, Choice]:
     only = table.names(settings.columns, "--columns")
     reasons = {name: "not in --columns" for name in table.fields if only and name not in only}
     reasons |= dict.fromkeys(table.names(settings.ignore, "--ignore"), "named in --ignore")
+    reasons |= dict.fromkeys(table.names(settings.profile, "--profile"), "named in --profile")
     reasons |= {name: "its weight is 0" for name, weight in settings.weight.items() if not weight}
     for option, column, purpose in (
         ("--label", settings.label, "the label"),

@@ -74,7 +74,7 @@ class Findings:
 
     def examples(self, names: list[str]) -> list[tuple[int, str, list[str]]]:
         """Each cluster's cheapest and dearest row of the sample, in the named columns."""
-        labels, terms, _ = self.model.scorer().assign(self.sample)
+        labels, terms, _, _ = self.model.scorer().assign(self.sample)
         places = {column.name: j for j, column in enumerate(self.model.encoding.columns)}
         examples = []
         for cluster in np.unique(labels).tolist():

@@ -25,6 +25,7 @@ __all__ = [
     "RoleSettings",
     "Settings",
     "flag",
+    "for_segment",
 ]
 
 Group = TypeVar("Group", ReadingSettings, RoleSettings, MethodSettings, OutputSettings, Resources)
@@ -82,6 +83,13 @@ class Settings(Resources, OutputSettings, RoleSettings, ReadingSettings, MethodS
 
     def _group(self, group: type[Group]) -> Group:
         return group(**{field.name: getattr(self, field.name) for field in fields(group)})
+
+
+def for_segment(options: dict[str, Any]) -> dict[str, Any]:
+    """The options of the fit that `segment` stands for."""
+    given = {name: value for name, value in options.items() if value is not None}
+    # A fit that continues a model keeps that model's number of clusters.
+    return {"method": "robust", "outliers": True, "k": None if "start" in given else "auto"} | given
 
 
 def _plain(value: Any) -> Any:

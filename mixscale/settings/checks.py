@@ -5,10 +5,12 @@ import numbers
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Any
 
 from mixscale import limits
 from mixscale.errors import InputError
+from mixscale.settings.groups import GROUPS
 
 CHOICES: dict[str, tuple[str, ...]] = {
     "scale": ("statistical", "zscore", "range", "none"),
@@ -45,7 +47,7 @@ _REAL_RANGES = {
     "max_drift": (lambda x: 0 <= x < math.inf, "0 or more, such as 0.25"),
     "tol": (lambda x: 0 <= x < 1, "at least 0 and below 1"),
 }
-_NAME_LISTS = ("columns", "ignore", "numeric", "categorical", "keep")
+_NAME_LISTS = ("columns", "ignore", "numeric", "categorical", "keep", "profile")
 _TYPES: dict[str, tuple[Any, str]] = {
     **dict.fromkeys((*_NAME_LISTS, "na"), (Iterable, "a list of names")),
     **dict.fromkeys(("ordinal", "weight"), (Mapping, "a table by column name")),
@@ -54,9 +56,9 @@ _TYPES: dict[str, tuple[Any, str]] = {
         ("method", "label", "row_weight", "query", "table", "sheet", "delimiter", "encoding"),
         (str, "text"),
     ),
-    **dict.fromkeys(
-        ("exact_levels", "distances", "hide_rows", "incremental"), (bool, "true or false")
-    ),
+    **{
+        f.name: (bool, "true or false") for group in GROUPS for f in fields(group) if f.type is bool
+    },
 }
 _BYTES = {"": 1, "k": 10**3, "m": 10**6, "g": 10**9, "t": 10**12}
 _BYTES |= {"ki": 2**10, "mi": 2**20, "gi": 2**30, "ti": 2**40}

@@ -35,6 +35,7 @@ class RoleSettings:
     weight: Mapping[str, float] = field(default_factory=dict)
     row_weight: str | None = None
     label: str | None = None
+    profile: Sequence[str] = ()
     exact_levels: bool = False
     engine: str = "polars"
 
@@ -57,6 +58,7 @@ class MethodSettings:
     clip: float | None = None
     missing: str | None = None
     draw: str | None = None
+    outliers: bool = False
 
     start: str | None = None
     init: str | None = None
@@ -74,9 +76,12 @@ class OutputSettings:
     keep: Sequence[str] = ()
     distances: bool = False
     hide_rows: bool = False
+    excel: bool = False
     max_drift: float | None = None
     incremental: bool = False
     skip_unchanged: bool = False
+    force: bool = False
+    overwrite: bool = False
 
 
 @dataclass(frozen=True)
@@ -88,3 +93,6 @@ class Resources:
     workers: int | None = None
     memory_limit: int = 2 * 10**9
     scratch: str | None = None
+
+
+GROUPS = ReadingSettings, RoleSettings, MethodSettings, OutputSettings, Resources

@@ -1,6 +1,6 @@
 """Open whatever the user gave as a table."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +13,7 @@ from mixscale.sources.formats.detecting import as_parquet, named_parquet
 from mixscale.sources.formats.parquet import ParquetFile
 from mixscale.sources.inputs import Inputs
 from mixscale.sources.places import Place
+from mixscale.sources.reading.remembered import Remembered
 from mixscale.sources.schema import Field, unify
 from mixscale.sources.staging import Stage
 from mixscale.sources.table import Piece, Table, partitioned, rows_per_batch, split_names
@@ -25,11 +26,11 @@ def open_table(
     inputs: Inputs,
     stage: Stage,
     roles: RoleSettings,
-    levels: Collection[str] = (),
+    known: Remembered | None = None,
     by_file: bool = False,
     each: Callable[..., Iterable[Any]] = map,
 ) -> Table:
-    """Open the inputs. In loose text, the columns in `levels` keep their spelling.
+    """Open the inputs. What is `known` is applied, not inferred.
 
     With `by_file`, no partition spans files. `each` is a `map` that may work on several items at once.
     """
@@ -45,7 +46,7 @@ def open_table(
 
         def as_levels(names: list[str]) -> set[str]:
             return {
-                *levels,
+                *(known.levels if known else ()),
                 *split_names(roles.categorical, names),
                 *roles.ordinal,
                 roles.label or "",

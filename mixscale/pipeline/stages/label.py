@@ -14,7 +14,8 @@ from mixscale.evaluate.histograms import Histograms
 from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Assignment
-from mixscale.model.state import ModelState, Scorer
+from mixscale.model.scoring import Scorer
+from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras, labels_folder, labels_writer
 from mixscale.parallel.rows import BlockSource
 from mixscale.sources.cells import read_levels
