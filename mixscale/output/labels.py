@@ -1,7 +1,7 @@
 """The files of labels: their names, their columns, and the input's columns that they carry."""
 
 import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -35,13 +35,20 @@ class Extras:
     traced: bool
 
     @classmethod
-    def of(cls, table: Table, settings: OutputSettings, classes: str | None) -> "Extras":
-        """Check the options against the table. A kept column never takes one of the labels' own names."""
+    def of(
+        cls, table: Table, settings: OutputSettings, classes: str | None, outliers: bool = False
+    ) -> "Extras":
+        """Check the options against the table. A kept column never takes one of the labels' own names.
+
+        `classes` names the column of known classes, and `outliers` says whether the model marks them.
+        """
         everything = list(settings.keep) == ["all"]
         kept = {}
         for name in table.fields if everything else table.names(settings.keep, "--keep"):
             output = name
-            while _is_reserved(output, settings) or (output != name and output in table.fields):
+            while _is_reserved(output, settings, outliers) or (
+                output != name and output in table.fields
+            ):
                 output = f"input_{output}"
             kept[output] = table.fields[name]
         label = None if classes is None else table.field(classes, "--label")
@@ -71,18 +78,21 @@ def labels_folder(out: Place) -> Place:
 
 @contextmanager
 def labels_writer(
-    folder: Place, partition: Partition, extras: Extras
+    folder: Place, partition: Partition, extras: Extras, columns: Sequence[str] = ()
 ) -> Iterator[Callable[[pa.Table, Block, Assignment], None]]:
-    """Open a partition's file of labels. The function that it gives writes one batch."""
+    """Open a partition's file of labels. The function that it gives writes one batch.
+
+    `columns` names the model's columns, in the order that `Assignment.odd` counts them.
+    """
     name = traced_name(partition) if extras.traced else f"part-{partition.index:06}.parquet"
     encodings = {
-        "use_dictionary": ["cluster", "file", *extras.kept],
+        "use_dictionary": ["cluster", "file", "outlier_column", *extras.kept],
         "column_encoding": {"row": "DELTA_BINARY_PACKED"},
     }
     with parquet_writer(folder / name, **encodings) as write:
 
         def write_batch(batch: pa.Table, block: Block, assignment: Assignment) -> None:
-            labels = _table(extras, batch, block, assignment)
+            labels = _table(extras, batch, block, assignment, columns)
             if extras.traced:
                 file = strings([partition.pieces[0].name])[0]
                 labels = labels.add_column(0, "file", pa.repeat(file, len(labels)))
@@ -91,7 +101,9 @@ def labels_writer(
         yield write_batch
 
 
-def _table(extras: Extras, batch: pa.Table, block: Block, assignment: Assignment) -> pa.Table:
+def _table(
+    extras: Extras, batch: pa.Table, block: Block, assignment: Assignment, names: Sequence[str]
+) -> pa.Table:
     values = {"cluster": assignment.labels}
     if extras.distances:
         values["distance"] = assignment.terms
@@ -101,6 +113,12 @@ def _table(extras: Extras, batch: pa.Table, block: Block, assignment: Assignment
     columns = {"row": from_numpy(rows)} | {
         name: _with_nulls(block, v) for name, v in values.items()
     }
+    if assignment.odd is not None:
+        odd = spread_out(block, assignment.odd.astype(np.int32), -1)
+        columns["outlier"] = _with_nulls(block, (assignment.odd >= 0).view(np.int8)).cast(
+            pa.bool_()
+        )
+        columns["outlier_column"] = strings(list(names)).take(from_numpy(odd, odd >= 0))
     columns |= {
         name: as_stored(batch.column(column.name), column) for name, column in extras.kept.items()
     }
@@ -127,9 +145,10 @@ def _with_nulls(block: Block, values: Array) -> pa.Array:
     return from_numpy(spread_out(block, values, 0), valid)
 
 
-def _is_reserved(name: str, settings: OutputSettings) -> bool:
+def _is_reserved(name: str, settings: OutputSettings, outliers: bool) -> bool:
     # SQL engines and spreadsheets ignore the case of column names.
     name = name.lower()
     membership = name.startswith("membership_") and name.removeprefix("membership_").isdigit()
     optional = {"distance": settings.distances, "file": settings.incremental}
+    optional |= {"outlier": outliers, "outlier_column": outliers}
     return name in ("row", "cluster") or membership or optional.get(name, False)
