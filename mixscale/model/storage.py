@@ -19,7 +19,7 @@ from mixscale.sources.cells import NumberReader
 from mixscale.sources.places import Place
 from mixscale.sources.schema import Kind
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "model.json"
 
 
