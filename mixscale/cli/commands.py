@@ -1,5 +1,6 @@
 """The `mixscale` command. Heavy libraries are imported only by the command that needs them."""
 
+import contextlib
 import datetime as dt
 import glob
 import os
@@ -115,7 +116,14 @@ def describe(call: Call, inputs: tuple[str, ...]) -> None:
 @main.command(cls=Command, first=("out", "missing"), examples=("mixscale impute survey.csv",))
 @options.INPUTS
 @options.option("out", "The output folder. Default: <input name>-filled.", "DIR")
-@options.group(options.MISSING, options.SEED, options.COLUMNS, options.READING, options.RUNNING)
+@options.group(
+    options.OVERWRITE,
+    options.MISSING,
+    options.SEED,
+    options.COLUMNS,
+    options.READING,
+    options.RUNNING,
+)
 @action
 def impute(call: Call, inputs: tuple[str, ...]) -> None:
     """Write the table with its gaps filled."""
@@ -185,4 +193,6 @@ def run(call: Call, job: str, date: dt.datetime | None, force: bool) -> None:
     }
     command, given = read_job(job, date.date() if date else dt.date.today(), keys)
     given |= {"force": True} if force else {"skip_unchanged": True}
-    perform(command, replace(call, options=given))
+    # DuckDB starts the paths in a query or a view from the current folder. All others are absolute by now.
+    with contextlib.chdir(Path(job).parent):
+        perform(command, replace(call, options=given))

@@ -131,9 +131,7 @@ LABELS = group(
     option("keep", "Copy these input columns, or all, into the labels.", "A,B|all", multiple=True),
     switch("distances", "Add each row's term of the objective to the labels."),
 )
-OVERWRITE = switch(
-    "overwrite", "Replace an output even if it holds labels that cannot be made again."
-)
+OVERWRITE = switch("overwrite", "Write even if the output holds what cannot be made again.")
 FITTING = group(
     option("k", "The number of clusters, a range to choose from, or auto (2..10).", "N|2..10|auto"),
     option(
