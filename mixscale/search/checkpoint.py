@@ -38,6 +38,8 @@ class Checkpoint:
     place: Place
     key: str
     warn: Callable[[str], None]
+    # The key that mixscale 0.1.0 gave the same run.
+    released_key: str | None = None
 
     def save(self, saved: Saved) -> None:
         """Replace the file in one step. Costs follow from totals, so only totals are kept."""
@@ -71,8 +73,11 @@ class Checkpoint:
         np.savez(buffer, header=json.dumps(header), **arrays)
         self.place.write_bytes(buffer.getvalue())
 
-    def load(self, method: Method) -> Saved | None:
-        """What an earlier try at this very run saved, if anything."""
+    def load(self, method: Method, fits: Callable[[Saved], bool] = lambda _: True) -> Saved | None:
+        """What an earlier try at this very run saved, if anything.
+
+        An earlier version may have read a column differently, so its state must also pass `fits`.
+        """
         if self.place.info().type != FileType.File:
             return None
         try:
@@ -82,12 +87,13 @@ class Checkpoint:
                     self.warn(
                         f"the checkpoint {self.place} is from a newer mixscale, so the fit starts afresh."
                     )
-                elif header["key"] == self.key:
+                elif header["key"] in (self.key, self.released_key):
                     runs = [
                         _run(arrays, number, run, method)
                         for number, run in enumerate(header["runs"])
                     ]
-                    return Saved(runs, header["on_table"])
+                    saved = Saved(runs, header["on_table"])
+                    return saved if header["key"] == self.key or fits(saved) else None
         except (
             ValueError,
             KeyError,

@@ -1,5 +1,6 @@
 """The whole search: restarts on the sample, then full passes for the best of them."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -89,6 +90,15 @@ class Search:
         )
         save(Saved([run], True))
         return run
+
+    def repeats(self, saved: Saved) -> bool:
+        """Whether the last saved step, taken again on these rows, ends where it ended then."""
+        step = saved.runs[0].last
+        rows = self.rows if saved.on_table else SampleRows(self.sample.block)
+        if step.costs.levels.shape[1] != len(self.method.basis.slots):
+            return False
+        again = rows.totals("Checking the checkpoint", step.costs)
+        return math.isclose(again.objective, step.totals.objective, rel_tol=1e-6)
 
     @property
     def restarts(self) -> int:

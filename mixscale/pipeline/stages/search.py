@@ -89,7 +89,7 @@ def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, Cho
 
 def _searched(job: Session, search: Search, encoding: Encoding, earlier: ModelState | None) -> Run:
     checkpoint = None if search.sample.whole else job.checkpoint
-    saved = checkpoint.load(search.method) if checkpoint else None
+    saved = checkpoint.load(search.method, search.repeats) if checkpoint else None
     if saved:
         job.runner.progress.tell(
             "note", "resuming from the checkpoint of a run that was cut short."
