@@ -57,8 +57,9 @@ def key_types(value, path=""):
     kinds = {dict: "object", list: "list", str: "text", bool: "boolean", type(None): None}
     if path:
         yield path, kinds.get(type(value), "number")
-    # The settings are among the facts, which hold their values too.
-    if isinstance(value, dict) and path != "/settings":
+    # The settings are among the facts, which hold their values too. The versions are those of the
+    # libraries that the process happens to have imported.
+    if isinstance(value, dict) and path not in ("/settings", "/versions"):
         for key, item in value.items():
             yield from key_types(item, f"{path}/{key}")
     elif isinstance(value, list) and value and isinstance(value[0], dict):
