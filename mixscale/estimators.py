@@ -1,100 +1,34 @@
-"""A scikit-learn estimator for each method. Parameters mean what the command line's options do."""
+"""A scikit-learn estimator for each method. `Clusterer` puts the shared parameters in each docstring."""
 
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass
 
-import numpy as np
-from sklearn.base import ClassNamePrefixFeaturesOutMixin, ClusterMixin, TransformerMixin
-from sklearn.utils.metaestimators import available_if
-
-from mixscale import api
-from mixscale.arrays import Array
-from mixscale.methods.registry import METHODS
-from mixscale.pipeline.predict import by_row
-from mixscale.sklearn_input import TakesTables, seed_of, with_weights
-
-_NOT_OPTIONS = ("n_clusters", "random_state", "n_jobs", "categorical", "ordinal", "weights")
-
-
-@dataclass(eq=False, repr=False)
-class _Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin, TakesTables):
-    _method: ClassVar[str]
-
-    n_clusters: Any = 8
-    _: KW_ONLY
-    categorical: Any = None
-    ordinal: Any = None
-    weights: Any = None
-    missing: str | None = None
-    clip: float | None = None
-    fuzziness: float | None = None
-    init: str | None = None
-    n_init: int | None = None
-    max_iter: int = 300
-    tol: float | None = None
-    random_state: Any = None
-    n_jobs: int | None = None
-
-    def fit(self, X: Any, y: Any = None, sample_weight: Any = None) -> Self:
-        """Cluster X. Sets `labels_`, `model_`, `summary_`, `inertia_` and `n_iter_`."""
-        table = self._table(X, fitting=True)
-        options = {
-            name: value for name, value in self.get_params().items() if name not in _NOT_OPTIONS
-        }
-        options |= self._roles(X, table) | {
-            "seed": seed_of(self.random_state),
-            "workers": self._workers,
-        }
-        weighted, column = with_weights(table, sample_weight)
-        result = api.fit(
-            weighted, self.n_clusters, method=self._method, row_weight=column, **options
-        )
-        self.model_, self.summary_, self._n_features_out = (
-            result.model,
-            result.summary,
-            result.model.k,
-        )
-        self.inertia_, self.n_iter_ = result.summary["objective"], result.summary["iterations"]
-        self.labels_ = self.model_.predict(table, workers=self._workers)
-        return self
-
-    def predict(self, X: Any) -> Array:
-        """Each row's cluster, or -1 where it has no usable cell."""
-        return self._by_row(X, "labels", -1)
-
-    def transform(self, X: Any) -> Array:
-        """Each row's cost in each cluster."""
-        return self._by_row(X, "prices", np.nan)
-
-    @available_if(lambda self: self.fuzziness is not None or METHODS[self._method].always_soft)
-    def predict_proba(self, X: Any) -> Array:
-        """Each row's membership of each cluster."""
-        return self._by_row(X, "memberships", np.nan)
-
-    def score(self, X: Any, y: Any = None, sample_weight: Any = None) -> float:
-        """The negative of the objective on X, so that higher is better."""
-        terms = self._by_row(X, "terms", 0)
-        return -float(np.sum(terms if sample_weight is None else terms * np.asarray(sample_weight)))
-
-    @property
-    def _workers(self) -> int | None:
-        return self.n_jobs if self.n_jobs and self.n_jobs > 0 else None
-
-    def _by_row(self, X: Any, figure: str, blank: float) -> Array:
-        table = self._table(X, fitting=False)
-        state = self.model_._state
-        return by_row(state, table, getattr(state.scorer(), figure), blank, workers=self._workers)
+from mixscale.sklearn_clusterer import Clusterer
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class _Scaled(_Clusterer):
+class _Scaled(Clusterer):
     scale: str | None = None
     estimator: str | None = None
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class KPrototypes(_Scaled):
-    """Minkowski centres and modes, with every column weighted fairly."""
+    """Minkowski centres and modes, with every column weighted fairly.
+
+    Parameters
+    ----------
+    p : float, default 2
+        The Minkowski power: 1 or more, or infinity.
+    scale, estimator : str, optional
+        How columns are made comparable, as `--scale` and `--estimator` choose.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> KPrototypes(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "prototypes"
     p: float = 2.0
@@ -102,14 +36,44 @@ class KPrototypes(_Scaled):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Gower(_Scaled):
-    """Means and modes under Gower's distance."""
+    """Means and modes under Gower's distance.
+
+    Parameters
+    ----------
+    scale, estimator : str, optional
+        How columns are made comparable, as `--scale` and `--estimator` choose.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> Gower(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "gower"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class KRepresentatives(_Scaled):
-    """Centres that keep each column's level frequencies."""
+    """Centres that keep each column's level frequencies.
+
+    Parameters
+    ----------
+    centre : {"frequencies", "kernel"}, optional
+        Whether a centre holds its rows' plain level frequencies, or smoothed ones.
+    dissimilarity : {"matching", "information"}, optional
+        Whether all different levels are equally far apart, or that depends on how rare they are.
+    scale, estimator : str, optional
+        How columns are made comparable, as `--scale` and `--estimator` choose.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> KRepresentatives(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "representatives"
     centre: str | None = None
@@ -118,15 +82,49 @@ class KRepresentatives(_Scaled):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class KCMM(KRepresentatives):
-    """Kernel centres, the information dissimilarity, and gaps filled from donors."""
+    """Kernel centres, the information dissimilarity, and gaps filled from donors.
+
+    Parameters
+    ----------
+    draw : {"sample", "best"}, optional
+        Whether a gap takes a donor drawn at random, or the likeliest value.
+    centre : {"frequencies", "kernel"}, optional
+        Whether a centre holds its rows' plain level frequencies, or smoothed ones.
+    dissimilarity : {"matching", "information"}, optional
+        Whether all different levels are equally far apart, or that depends on how rare they are.
+    scale, estimator : str, optional
+        How columns are made comparable, as `--scale` and `--estimator` choose.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> KCMM(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "cmm"
     draw: str | None = None
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Entropy(_Clusterer):
-    """Clusters of least expected entropy."""
+class Entropy(Clusterer):
+    """Clusters of least expected entropy.
+
+    Parameters
+    ----------
+    degree : float, default 1
+        The Havrda-Charvat degree of the entropy. At 1 it is Shannon's.
+    bins : int, default 5
+        The number of quantile bins into which each numeric column is cut.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> Entropy(2, bins=2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "entropy"
     degree: float = 1.0
@@ -134,23 +132,62 @@ class Entropy(_Clusterer):
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class FuzzyKL(_Clusterer):
-    """Fuzzy k-means with the Kullback-Leibler divergence."""
+class FuzzyKL(Clusterer):
+    """Fuzzy k-means with the Kullback-Leibler divergence.
+
+    Parameters
+    ----------
+    bins : int, default 5
+        The number of quantile bins into which each numeric column is cut.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> FuzzyKL(2, bins=2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "fuzzy-kl"
     bins: int = 5
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
-class Mixture(_Clusterer):
-    """Latent classes, fitted by EM."""
+class Mixture(Clusterer):
+    """Latent classes, fitted by EM. `predict_proba` gives each row's chance of each.
+
+    Parameters
+    ----------
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> Mixture(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "mixture"
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class WeightedKMeans(_Scaled):
-    """Each cluster learns its own column weights."""
+    """Each cluster learns its own column weights.
+
+    Parameters
+    ----------
+    p : float, default 2
+        The Minkowski power: 1 or more, or infinity.
+    scale, estimator : str, optional
+        How columns are made comparable, as `--scale` and `--estimator` choose.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> WeightedKMeans(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
 
     _method = "weighted"
     p: float = 2.0

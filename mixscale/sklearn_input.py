@@ -7,7 +7,9 @@ import pyarrow as pa
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from mixscale.arrays import Array
 from mixscale.errors import InputError
+from mixscale.sklearn_columns import by_column_name, chosen_columns
 from mixscale.sources.formats import frames
 from mixscale.sources.schema import Kind, kind_of
 
@@ -31,13 +33,12 @@ class TakesTables(BaseEstimator):
             table = frames.to_arrow(X)
             validate_data(self, X, reset=fitting, skip_check_array=True)
         else:
-            cells = np.array(X, object) if isinstance(X, list) else X
             checks = {
                 "dtype": None,
                 "ensure_all_finite": False,
                 "ensure_min_samples": 2 if fitting else 1,
             }
-            table = frames.to_arrow(validate_data(self, cells, reset=fitting, **checks))
+            table = frames.to_arrow(validate_data(self, as_cells(X), reset=fitting, **checks))
         if fitting:
             self._names = table.column_names
         return table.rename_columns(self._names)
@@ -45,24 +46,28 @@ class TakesTables(BaseEstimator):
     def _roles(self, X: Any, table: pa.Table) -> dict[str, Any]:
         """The role options. In an array, no column is ever taken for an identifier."""
         params, names = self.get_params(), table.column_names
-
-        def name(column: Any) -> str:
-            return column if isinstance(column, str) else names[column]
-
-        categorical = (
-            [] if params["categorical"] is None else list(map(name, params["categorical"]))
-        )
-        ordinal, weight = (
-            {name(c): v for c, v in (params.get(key) or {}).items()}
-            for key in ("ordinal", "weights")
-        )
         usable = [field.name for field in table.schema if kind_of(field.type) != Kind.NESTED]
         return {
-            "categorical": categorical,
-            "ordinal": ordinal,
-            "weight": weight,
+            "categorical": chosen_columns(params["categorical"], "categorical", names, X),
+            "ignore": chosen_columns(params["ignore"], "ignore", names, X),
+            "ordinal": by_column_name(params["ordinal"], "ordinal", names),
+            "weight": by_column_name(params.get("weights"), "weights", names),
             "columns": [] if is_frame(X) else usable,
         }
+
+
+def as_cells(X: Any) -> Any:
+    """Rows in which each cell keeps its own type, and a masked cell is a gap."""
+    if isinstance(X, list | tuple):
+        # NumPy would turn numbers that stand beside text into text, and would drop rows' masks.
+        return np.array([row.tolist() if np.ma.isMA(row) else row for row in X], object)
+    if not np.ma.isMA(X):
+        return X
+    if not np.ma.is_masked(X):
+        return X.data
+    if X.dtype.kind in "fmM":
+        return X.filled(np.nan if X.dtype.kind == "f" else X.dtype.type("NaT"))
+    return np.where(X.mask, np.array(None), X.data.astype(object))
 
 
 def is_frame(X: Any) -> bool:
@@ -77,17 +82,25 @@ def seed_of(random_state: Any) -> int:
     )
 
 
+def row_weights(sample_weight: Any, rows: int) -> Array:
+    """`sample_weight`, checked, as one number for each row."""
+    weights: Array = np.ma.filled(np.ma.asarray(sample_weight, float), np.nan)
+    if weights.shape != (rows,):
+        raise InputError(
+            f"sample_weight has the shape {weights.shape}; it needs one weight for each of {rows} rows."
+        )
+    if not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError("sample_weight must be finite, and 0 or more, for every row.")
+    if not weights.any():
+        raise InputError("Sample weights must contain at least one non-zero number.")
+    return weights
+
+
 def with_weights(table: pa.Table, sample_weight: Any) -> tuple[pa.Table, str | None]:
     """The table with the weights as one more column, and that column's name."""
     if sample_weight is None:
         return table, None
-    weights, name = np.asarray(sample_weight, float), "sample_weight"
-    if weights.shape != (len(table),):
-        raise ValueError(
-            f"sample_weight has the shape {weights.shape}; it needs one weight for each of {len(table)} rows."
-        )
-    if not weights.any():
-        raise ValueError("Sample weights must contain at least one non-zero number.")
+    name = "sample_weight"
     while name in table.column_names:
         name += "_"
-    return table.append_column(name, pa.array(weights)), name
+    return table.append_column(name, pa.array(row_weights(sample_weight, len(table)))), name

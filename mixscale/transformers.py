@@ -24,9 +24,30 @@ class Normaliser(TransformerMixin, TakesTables):
     """A matrix in which two rows' squared distance is their normalised cost at p = 2.
 
     A numeric gap takes its column's mean; a missing or unseen level sets no indicator.
+
+    Parameters
+    ----------
+    categorical, ignore : columns, optional
+        Columns to read as levels though they hold numbers, and columns to leave out. They are
+        given as `ColumnTransformer` takes them: by name, position, boolean mask, slice or function.
+    ordinal : dict, optional
+        For each ordered column, by name or position, its levels from lowest to highest.
+    weights : dict, optional
+        A column's importance after normalising, by name or position. The default is 1.
+    scale, estimator : str, optional
+        How columns are made comparable, as `--scale` and `--estimator` choose.
+    clip : float, optional
+        Cap numbers at the quantiles `clip` and `1 - clip`.
+
+    Examples
+    --------
+    >>> normaliser = Normaliser().fit([[1.0, "a"], [2.0, "a"], [6.0, "b"]])
+    >>> normaliser.get_feature_names_out().tolist()
+    ['x0', 'x1=a', 'x1=b']
     """
 
     categorical: Any = None
+    ignore: Any = None
     ordinal: Any = None
     weights: Any = None
     scale: str | None = None
@@ -57,10 +78,12 @@ class Normaliser(TransformerMixin, TakesTables):
 
     def get_feature_names_out(self, input_features: Any = None) -> Array:
         """The names of the matrix's columns."""
-        encoding = self.model_._state.encoding
+        # The mixin checks `input_features` against the columns of the fit.
+        given = OneToOneFeatureMixin.get_feature_names_out(self, input_features)
         names = dict(
-            zip(self._names, self._names if input_features is None else input_features, strict=True)
+            zip(self._names, self._names if input_features is None else given, strict=True)
         )
+        encoding = self.model_._state.encoding
         levels = [
             f"{names[column.name]}={level}"
             for column in encoding.categorical
@@ -71,9 +94,30 @@ class Normaliser(TransformerMixin, TakesTables):
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class Imputer(OneToOneFeatureMixin, TransformerMixin, TakesTables):
-    """Fills gaps from donors, or with means and modes. The result is the kind of table that X is."""
+    """Fills gaps from donors, or with means and modes. The result is the kind of table that X is.
+
+    Parameters
+    ----------
+    categorical, ignore : columns, optional
+        Columns to read as levels though they hold numbers, and columns to leave as they are. They are
+        given as `ColumnTransformer` takes them: by name, position, boolean mask, slice or function.
+    ordinal : dict, optional
+        For each ordered column, by name or position, its levels from lowest to highest.
+    missing : {"tree", "mean"}, default "tree"
+        Whether gaps are filled from similar rows, the donors, or with means and modes.
+    draw : {"best", "sample"}, optional
+        Whether a gap takes the donors' likeliest value, which is the default, or a random one.
+    random_state : int or RandomState, optional
+        The seed. None means 0, so a fit always repeats.
+
+    Examples
+    --------
+    >>> Imputer(missing="mean").fit_transform([[1.0, "a"], [None, "a"], [3.0, None]]).tolist()
+    [[1.0, 'a'], [2.0, 'a'], [3.0, 'a']]
+    """
 
     categorical: Any = None
+    ignore: Any = None
     ordinal: Any = None
     missing: str = "tree"
     draw: str | None = None
