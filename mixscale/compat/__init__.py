@@ -1,110 +1,151 @@
 """KModes and KPrototypes with the arguments, attributes and unscaled objective of the kmodes package."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-import pyarrow as pa
 from sklearn.base import BaseEstimator, ClusterMixin
-from sklearn.utils.validation import check_is_fitted
 
-from mixscale.api import Model
 from mixscale.arrays import Array
-from mixscale.model.state import ModelState
-from mixscale.pipeline import fit as fitting
-from mixscale.progress import Progress
+from mixscale.compat import arguments
+from mixscale.compat.arguments import Codebook, ShapeError, UnfittedError
+from mixscale.compat.centroids import Centroids, Objective, Points
+from mixscale.compat.dissimilarities import Modes, dissimilarity_for, ng
+from mixscale.compat.searching import centroids_at, distinct_rows, search
+from mixscale.errors import InputError, counted
+from mixscale.kernels.block import Slots
 from mixscale.settings import Settings
-from mixscale.sklearn_input import seed_of, with_weights
+from mixscale.sklearn_input import row_weights, seed_of
 
 __all__ = ["KModes", "KPrototypes"]
 
-# kmodes' own defaults, which are what the pass computes.
-_COMPILED = {"cat_dissim": "matching_dissim", "num_dissim": "euclidean_dissim"}
-
 
 class _Compatible(ClusterMixin, BaseEstimator):
-    n_clusters: int
-    init: Any
+    """What a fit leaves in the object is plain lists and arrays, so that its pickle stays readable."""
 
-    def _fit(
-        self, X: Any, categorical: list[int], gamma: float, sample_weight: Any, start: Any
-    ) -> Self:
-        params = self.get_params()
-        for name, usual in _COMPILED.items():
-            if (given := params.get(name)) is not None and getattr(
-                given, "__name__", None
-            ) != usual:
-                raise NotImplementedError(
-                    f"{name} cannot be compiled: only kmodes' {usual} is supported. Leave it out."
-                )
-        cells = _cells(X)
-        self._categorical, self._numeric = (
-            categorical,
-            [j for j in range(cells.shape[1]) if j not in categorical],
+    n_clusters: int
+    cat_dissim: Any
+    init: Any
+    cluster_centroids_: Array
+
+    def fit_predict(self, X: Any, y: Any = None, **options: Any) -> Array:
+        """Cluster X, and give each row's nearest centroid. `options` are those of `fit`."""
+        self.fit(X, **options)
+        # As in kmodes, `predict` prices Ng's dissimilarity as plain matching, and `labels_` does not.
+        return self.predict(X) if self._objective().dissimilarity is ng else self.labels_
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        # mixscale 0.1.0 kept a model, whose clusters' order in the fit decided ties.
+        if model := self.__dict__.pop("_model", None):
+            split, centroids = len(self._numeric), self.cluster_centroids_
+            self._means = centroids[:, :split].astype(float)
+            self._modes = Codebook(self._levels).encoded(centroids[:, split:])
+            self._order = np.array(model._state.numbers)
+
+    def _fit(self, cells: Array, categorical: list[int], sample_weight: Any) -> Self:
+        objective, settings = self._objective(), self._settings()
+        weights = self._weights(sample_weight, len(cells))
+        codebook = Codebook.of(cells[:, categorical])
+        numbers = arguments.numbers_of(cells, categorical)
+        points = Points(numbers, codebook.encoded(cells[:, categorical]))
+        slots, k = Slots(tuple(map(len, codebook.levels))), int(self.n_clusters)
+        # With no more than k different rows, each is a cluster and kmodes passes over the start.
+        if isinstance(self.init, str) or len(distinct_rows(points, weights, k + 1)) <= k:
+            found = search(points, weights, slots, objective, settings)
+        else:
+            start = arguments.given_start(self.init, k, numbers.shape[1], codebook)
+            found = objective.settle(points, weights, centroids_at(start, slots), settings.max_iter)
+        self._categorical, self._levels = categorical, codebook.levels
+        self._numeric = [j for j in range(cells.shape[1]) if j not in categorical]
+        centroids = found.centroids
+        self._means, self._modes = centroids.means, centroids.modes.codes
+        self._order = centroids.order
+        self.labels_, self.cost_ = found.labels.astype(np.uint16), found.costs[-1]
+        self.n_iter_, self.epoch_costs_ = max(len(found.costs) - 1, 1), found.costs
+        # Numbers first and then levels, as kmodes has them.
+        parts = zip(self._means.tolist(), codebook.decoded(self._modes), strict=True)
+        mixed = float if cells.dtype.kind in "iuf" else object
+        self.cluster_centroids_ = np.array(
+            [means + modes for means, modes in parts], mixed if self._numeric else cells.dtype
         )
-        self._levels = [
-            sorted(set(cells[:, j].tolist()), key=lambda v: (isinstance(v, str), v))
-            for j in categorical
-        ]
-        table = self._encoded(cells[:, self._numeric], cells[:, categorical])
-        k = min(self.n_clusters, table.group_by(table.column_names).aggregate([]).num_rows)
-        jobs, names = params["n_jobs"], table.column_names
-        settings = Settings.of(
-            k=k, method="prototypes", scale="none", columns=names, categorical=names[len(self._numeric) :],
-            max_iter=params["max_iter"], seed=seed_of(params["random_state"]), workers=jobs if jobs > 0 else None,
-        )  # fmt: skip
-        settings = replace(settings, weight=dict.fromkeys(settings.categorical, gamma))
-        earlier = None if start is None else _model_at(self._encoded(*start), settings)
-        if earlier is None:
-            settings = replace(settings, init=_start_name(self.init), n_init=params["n_init"])
-        weighted, column = with_weights(table, sample_weight)
-        state, summary, _ = fitting.fit(
-            weighted, replace(settings, row_weight=column), Progress(), earlier
-        )
-        self._model = Model(state)
-        self.labels_ = self._model.predict(table).astype(np.uint16)
-        self.cost_, self.n_iter_, self.epoch_costs_ = (
-            summary["objective"],
-            summary["iterations"],
-            summary["history"],
-        )
-        self.cluster_centroids_ = self._centroids(table, cells.dtype)
         return self
 
-    def _predict(self, X: Any) -> Array:
-        check_is_fitted(self)
-        cells = _cells(X)
-        return self._model.predict(
-            self._encoded(cells[:, self._numeric], cells[:, self._categorical])
-        ).astype(np.uint16)
+    def _predict(self, X: Any, categorical: Any = None) -> Array:
+        if not hasattr(self, "_modes"):
+            raise UnfittedError(f"This {type(self).__name__} is not fitted yet. Call fit first.")
+        cells, width = arguments.cells_of(X), len({*self._numeric, *self._categorical})
+        if cells.shape[1] != width:
+            raise ShapeError(f"X has {counted(cells.shape[1], 'column')}, and the fit had {width}.")
+        chosen = self._categorical
+        if categorical is not None:
+            chosen = arguments.categorical_positions(categorical, width)
+        if len(chosen) != len(self._categorical):
+            raise ShapeError(f"categorical is {chosen}, and in the fit it was {self._categorical}.")
+        codes = Codebook(self._levels).encoded(cells[:, chosen])
+        points = Points(arguments.numbers_of(cells, chosen), codes)
+        modes = Modes(Slots(tuple(map(len, self._levels))), self._modes)
+        labels, _ = self._objective().nearest(points, Centroids(self._means, modes, self._order))
+        return labels.astype(np.uint16)
 
-    def _encoded(self, numbers: Any, levels: Any) -> pa.Table:
-        columns = list(np.asarray(numbers, float).T.copy())
-        for known, cells in zip(self._levels, np.asarray(levels).T, strict=True):
-            codes = {level: code for code, level in enumerate(known)}
-            columns.append(np.array([codes.get(cell, -1) for cell in cells.tolist()]))
-        return pa.table(columns, [f"x{j}" for j in range(len(columns))])
+    def _objective(self) -> Objective:
+        dissimilarity = dissimilarity_for(self.cat_dissim, getattr(self, "num_dissim", None))
+        return Objective(dissimilarity, float(getattr(self, "gamma", 1)))
 
-    def _centroids(self, table: pa.Table, dtype: Any) -> Array:
-        """Numbers first and then levels, as kmodes has them. A constant column keeps its one value."""
-        first, split, rows = table.slice(0, 1).to_pylist()[0], len(self._numeric), []
-        for centre in self._model.centres:
-            values = list((first | centre).values())
-            rows.append(
-                [
-                    *values[:split],
-                    *(
-                        known[int(code)]
-                        for known, code in zip(self._levels, values[split:], strict=True)
-                    ),
-                ]
+    def _settings(self) -> Settings:
+        params = self.get_params()
+        init, jobs = self.init.lower() if isinstance(self.init, str) else None, params["n_jobs"]
+        if init not in (None, "cao", "huang", "random"):
+            raise NotImplementedError(
+                f"init must be 'Cao', 'Huang', 'random' or the first centroids, not {self.init!r}."
             )
-        return np.array(rows, dtype if not split else float if dtype.kind in "iuf" else object)
+        return Settings.of(
+            k=self.n_clusters, init=init, n_init=params["n_init"], max_iter=max(params["max_iter"], 1),
+            seed=seed_of(params["random_state"]), workers=jobs if jobs and jobs > 0 else None,
+        )  # fmt: skip
+
+    def _weights(self, sample_weight: Any, rows: int) -> Array:
+        weights = np.ones(rows) if sample_weight is None else row_weights(sample_weight, rows)
+        if (counting := int(np.count_nonzero(weights))) < self.n_clusters:
+            which = "" if sample_weight is None else " whose sample_weight is above 0"
+            raise ShapeError(
+                f"n_clusters is {self.n_clusters}, but X has only {counted(counting, 'row')}{which}."
+            )
+        return weights
 
 
 @dataclass(eq=False, repr=False)
 class KModes(_Compatible):
-    """k-modes, for rows of categories."""
+    """k-modes, for rows of categories.
+
+    Parameters
+    ----------
+    n_clusters, max_iter, n_init : int
+        The number of clusters, the most iterations of a run, and the number of starts.
+    cat_dissim : function, optional
+        One of `kmodes.util.dissim`: matching, which is the default, Ng's, or either of Jaccard's.
+    init : "Cao", "Huang", "random" or array
+        How the first modes are chosen, or the modes themselves. An array holds codes, as in kmodes:
+        each level's place among its column's sorted levels. A list holds the levels.
+    verbose : int
+        Accepted, and not used.
+    random_state : int or RandomState, optional
+        The seed. None means 0, so a fit always repeats.
+    n_jobs : int
+        The number of threads, or -1 for all cores.
+
+    Attributes
+    ----------
+    labels_, cluster_centroids_, cost_, n_iter_, epoch_costs_
+        As in kmodes.
+
+    Examples
+    --------
+    >>> model = KModes(2).fit([["a", "x"], ["a", "x"], ["a", "y"], ["b", "z"]])
+    >>> model.cluster_centroids_.tolist(), model.cost_
+    ([['a', 'x'], ['b', 'z']], 1.0)
+    """
 
     n_clusters: int = 8
     max_iter: int = 100
@@ -116,9 +157,9 @@ class KModes(_Compatible):
     n_jobs: int = 1
 
     def fit(self, X: Any, y: Any = None, sample_weight: Any = None, **_: Any) -> Self:
-        """Cluster X."""
-        start = None if isinstance(self.init, str) else (np.empty((len(self.init), 0)), self.init)
-        return self._fit(X, list(range(np.shape(X)[1])), 1.0, sample_weight, start)
+        """Cluster X, an array or a frame without gaps. A row counts `sample_weight` times."""
+        cells = arguments.cells_of(X)
+        return self._fit(cells, list(range(cells.shape[1])), sample_weight)
 
     def predict(self, X: Any, **_: Any) -> Array:
         """Each row's nearest centroid."""
@@ -127,7 +168,25 @@ class KModes(_Compatible):
 
 @dataclass(eq=False, repr=False)
 class KPrototypes(_Compatible):
-    """k-prototypes: squared differences of numbers, plus `gamma` for each mismatch."""
+    """k-prototypes: squared differences of numbers, plus `gamma` for each mismatch.
+
+    Parameters
+    ----------
+    num_dissim : function, optional
+        Only kmodes' `euclidean_dissim`, which is the default.
+    init : "Cao", "Huang", "random" or [means, modes]
+        How the first centroids are chosen, or their numeric and their categorical part.
+    gamma : float, optional
+        What a mismatch costs. The default is half the numeric columns' mean standard deviation.
+    n_clusters, max_iter, cat_dissim, n_init, verbose, random_state, n_jobs
+        As in `KModes`, which also has the same attributes.
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [2.0, "a"], [3.0, "a"], [9.0, "b"]]
+    >>> KPrototypes(2).fit(rows, categorical=[1]).cluster_centroids_.tolist()
+    [[2.0, 'a'], [9.0, 'b']]
+    """
 
     n_clusters: int = 8
     max_iter: int = 100
@@ -144,53 +203,18 @@ class KPrototypes(_Compatible):
         self, X: Any, y: Any = None, categorical: Any = None, sample_weight: Any = None
     ) -> Self:
         """Cluster X, whose `categorical` columns are given by position."""
-        cells = _cells(X)
-        if categorical is None or not len(chosen := np.atleast_1d(categorical)):
-            raise NotImplementedError(
-                "No categorical data selected. Pass categorical=[...], or use KMeans."
-            )
-        chosen = np.arange(cells.shape[1])[chosen]
-        if self.gamma is None:
-            # kmodes too stores the value that it chose in the parameter.
-            self.gamma = float(
-                np.delete(cells, chosen, axis=1).astype(float).std(axis=0).mean() / 2
-            )
-        return self._fit(
-            cells,
-            chosen.tolist(),
-            self.gamma,
-            sample_weight,
-            None if isinstance(self.init, str) else self.init,
-        )
+        cells = arguments.cells_of(X)
+        chosen = arguments.categorical_positions(categorical, cells.shape[1])
+        gamma = self.gamma
+        if gamma is None:
+            with np.errstate(over="ignore", invalid="ignore"):
+                gamma = float(arguments.numbers_of(cells, chosen).std(axis=0).mean() / 2)
+        if not 0 <= gamma < math.inf:
+            raise InputError(f"gamma must be finite, and 0 or more, not {gamma}.")
+        # kmodes too stores the value that it chose in the parameter.
+        self.gamma = gamma
+        return self._fit(cells, chosen, sample_weight)
 
     def predict(self, X: Any, categorical: Any = None, **_: Any) -> Array:
-        """Each row's nearest centroid. The categorical columns are those of the fit."""
-        return self._predict(X)
-
-
-def _cells(X: Any) -> Array:
-    cells = np.array(X, object) if isinstance(X, list) else np.asarray(X)
-    if (
-        cells.ndim != 2
-        or (cells != cells).any()
-        or (cells.dtype == object and any(c is None for c in cells.flat))
-    ):
-        raise ValueError("X must have two dimensions and no gaps. mixscale.KPrototypes takes gaps.")
-    return cells
-
-
-def _start_name(init: str) -> str:
-    if init.lower() not in ("cao", "huang", "random"):
-        raise NotImplementedError(
-            f"init must be 'Cao', 'Huang', 'random' or the first centroids, not {init!r}."
-        )
-    return init.lower()
-
-
-def _model_at(centroids: pa.Table, settings: Settings) -> ModelState:
-    """A model whose clusters are these rows, in their order."""
-    if len(centroids) != settings.k:
-        raise ValueError(f"init has {len(centroids)} centroids, and n_clusters is {settings.k}.")
-    state = fitting.fit(centroids, settings, Progress()).model
-    rows = np.argsort(Model(state).predict(centroids))
-    return replace(state, numbers=tuple(rows[list(state.numbers)].tolist()), training=None)
+        """Each row's nearest centroid. By default the categorical columns are those of the fit."""
+        return self._predict(X, categorical)
