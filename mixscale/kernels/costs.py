@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mixscale.arrays import Array
+from mixscale.kernels.bending import Bend
 
 
 class Averaging(NamedTuple):
@@ -14,6 +15,15 @@ class Averaging(NamedTuple):
     slots: Array
     # Also subtract log Q and weigh the row's term by Q: a cross-entropy becomes a divergence.
     divergence: bool = False
+
+
+class Outliers(NamedTuple):
+    """What makes a row an outlier. Either is enough."""
+
+    # By cluster: a row whose cheapest cluster this is may cost this much.
+    limits: Array
+    # [(lowest, highest), numeric column]: where an ordinary cell lies, before any bend.
+    fences: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -41,9 +51,20 @@ class Costs:
     unit: float = 1.0
     # What the method's prior or constant adds to the objective, beyond the rows' terms.
     penalty: float = 0.0
+    # Applied to the numbers first. Centres, rates, products and totals are then in its units.
+    bend: Bend | None = None
+    # [cluster, product]: also added, times the products of the row's numbers (see products.py).
+    products: Array | None = None
+    # Outliers get a cluster like any row, but add nothing to the totals.
+    outliers: Outliers | None = None
 
     def __len__(self) -> int:
         return len(self.centres)
+
+    @property
+    def plain_centres(self) -> Array:
+        """The centres in the units of a block, whether or not numbers are bent."""
+        return self.bend.undone(self.centres) if self.bend else self.centres
 
     @property
     def soft(self) -> bool:

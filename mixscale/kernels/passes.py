@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,9 @@ from mixscale.arrays import Array
 from mixscale.kernels import pricing, sharing
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.oddness import ORDINARY, beyond_fences, costliest_columns
 from mixscale.kernels.patches import ROWS, WIDTH
+from mixscale.kernels.products import add_product_costs
 from mixscale.kernels.tallying import HardTally, SoftTally
 from mixscale.kernels.totals import Totals
 
@@ -37,6 +40,8 @@ class _Priced(NamedTuple):
     buffer: Array
     # What each row's term must be multiplied by, if anything.
     factors: Array | None
+    # The rows before any bend.
+    given: Block
 
 
 class Pass:
@@ -50,6 +55,10 @@ class Pass:
         if not self._wide:
             bias = np.zeros(len(costs)) if costs.bias is None else costs.bias
             self._lanes = pricing.pack(costs.centres, costs.rates, costs.levels, bias, costs.p)
+        self._gaps, self._products = (
+            None if part is None else pricing.to_lanes(part)
+            for part in (costs.gaps, costs.products)
+        )
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Laid out again on arrival: pickling keeps neither alignment nor the right to write.
@@ -59,7 +68,7 @@ class Pass:
         """Share the rows out and add them up."""
         tally = (SoftTally if self._costs.soft else HardTally)(self._costs, self._pivots)
         for block in blocks:
-            for priced in self._price(block):
+            for priced in map(self._without_outliers, self._price(block)):
                 if self._costs.soft:
                     terms = self._share(priced)
                     if self._costs.fuzziness:
@@ -92,16 +101,26 @@ class Pass:
     def assign(self, block: Block, memberships: bool = False) -> Assignment:
         """Each row's cheapest cluster, its term of the objective and, if asked, its memberships."""
         labels, terms, shares = [np.empty(0, np.int32)], [np.empty(0)], []
+        odd = labels.copy()
         for priced in self._price(block):
             chosen, term = self._choose(priced)
             labels.append(chosen)
+            if self._costs.outliers:
+                odd.append(self._odd_columns(priced, chosen, term))
             terms.append(self._share(priced) if self._costs.soft else term)
             if memberships and self._costs.soft:
                 shares.append(self._by_row(priced))
         soft = np.concatenate([np.empty((0, len(self._costs)), np.float32), *shares])
         wanted = memberships and self._costs.soft
         total = np.concatenate(terms) * self._costs.unit
-        return Assignment(np.concatenate(labels), total, soft if wanted else None)
+        marks = np.concatenate(odd) if self._costs.outliers else None
+        return Assignment(np.concatenate(labels), total, soft if wanted else None, marks)
+
+    def cheapest(self, block: Block) -> tuple[Array, Array]:
+        """Each row's cheapest cluster, and its cost there as the outliers' limits measure it."""
+        parts = [(np.empty(0, np.int32), np.empty(0)), *map(self._choose, self._price(block))]
+        labels, lowest = map(np.concatenate, zip(*parts, strict=True))
+        return labels, lowest
 
     def prices(self, block: Block) -> Array:
         """Every row's cost in every cluster, as [row, cluster]."""
@@ -121,7 +140,8 @@ class Pass:
         patches = -(-min(step, len(block)) // ROWS)
         whole = pricing.aligned((patches, self._groups, ROWS, WIDTH), np.float32)
         for first in range(0, len(block), step):
-            rows = block.take(slice(first, first + step))
+            given = block.take(slice(first, first + step))
+            rows = costs.bend(given) if costs.bend else given
             buffer, factors = whole[: -(-len(rows) // ROWS)], None
             if self._wide:
                 factors = np.empty(len(rows))
@@ -131,22 +151,46 @@ class Pass:
                 pricing.price_widely(rows.numbers, rows.codes, plain, logs, buffer, factors)
             else:
                 pricing.pricer(costs.p)(rows.numbers, rows.codes, self._lanes, buffer)
-            if costs.gaps is not None:
-                pricing.add_gap_costs(rows.numbers, pricing.to_lanes(costs.gaps), buffer)
-            yield self._averaged(_Priced(rows, buffer, factors))
+            # A gap makes the maximum NaN.
+            if self._gaps is not None and np.isnan(rows.numbers.max(initial=0)):
+                pricing.add_gap_costs(rows.numbers, self._gaps, buffer)
+            if self._products is not None:
+                add_product_costs(rows.numbers, self._products, buffer)
+            yield self._averaged(_Priced(rows, buffer, factors, given))
+
+    def _without_outliers(self, priced: _Priced) -> _Priced:
+        if (outliers := self._costs.outliers) is None:
+            return priced
+        labels, lowest = self._choose(priced)
+        ordinary = lowest <= outliers.limits.take(labels)
+        if outliers.fences is not None:
+            ordinary &= beyond_fences(priced.given, outliers.fences) == ORDINARY
+        rows = replace(priced.rows, weights=priced.rows.row_weights() * ordinary)
+        return priced._replace(rows=rows)
+
+    def _odd_columns(self, priced: _Priced, labels: Array, lowest: Array) -> Array:
+        assert self._costs.outliers
+        limits, fences = self._costs.outliers
+        odd = np.full(len(labels), ORDINARY, np.int32)
+        if fences is not None:
+            odd = beyond_fences(priced.given, fences)
+        costly = np.flatnonzero((lowest > limits.take(labels)) & (odd == ORDINARY))
+        if len(costly):
+            odd[costly] = costliest_columns(self._costs, priced.rows.take(costly), labels[costly])
+        return odd
 
     def _averaged(self, priced: _Priced) -> _Priced:
         if (averaging := self._costs.averaging) is None:
             return priced
-        rows, buffer, factors = priced
+        rows, buffer, factors, given = priced
         sums = np.full(len(rows), averaging.numeric.sum() + averaging.slots.sum())
         pricing.subtract_gaps(rows.numbers, rows.codes, averaging.numeric, averaging.slots, sums)
         if not averaging.divergence:
             # The same divisor in every cluster changes neither labels nor memberships.
-            return _Priced(rows, buffer, (1 if factors is None else factors) / sums)
+            return _Priced(rows, buffer, (1 if factors is None else factors) / sums, given)
         narrow = sums.astype(np.float32)[:, None]
         pricing.rescale_rows(1 / narrow, -np.log(narrow), buffer)
-        return _Priced(rows, buffer, sums)
+        return _Priced(rows, buffer, sums, given)
 
     def _choose(self, priced: _Priced) -> tuple[Array, Array]:
         room = len(priced.buffer) * ROWS

@@ -16,6 +16,7 @@ from mixscale.kernels.patches import (
     for_each_row,
 )
 from mixscale.kernels.pricing import aligned
+from mixscale.kernels.products import tally_products
 from mixscale.kernels.totals import Totals
 
 
@@ -98,10 +99,15 @@ class SoftTally(_Tally):
             _zeros(groups, self.columns, 3, WIDTH),
             _zeros(groups, costs.levels.shape[1], WIDTH),
         )
+        self.products = None
+        if costs.products is not None:
+            self.products = _zeros(groups, costs.products.shape[1], WIDTH)
 
     def add(self, rows: Block, shares: Array, terms: Array) -> None:
         self.add_terms(rows, terms)
         tally_shares((rows.numbers, rows.codes, rows.weights), shares, self.lanes)
+        if self.products is not None:
+            tally_products(rows.numbers, rows.weights, shares, self.products)
         if self.buckets:
             for cluster in range(self.k):
                 share = shares[:, cluster // WIDTH, :, cluster % WIDTH].ravel()[: len(rows)]
@@ -110,12 +116,15 @@ class SoftTally(_Tally):
                 )
 
     def totals(self) -> Totals:
-        sizes, moments, levels = (
-            np.concatenate(np.moveaxis(lanes, -1, 1))[: self.k] for lanes in self.lanes
-        )
+        sizes, moments, levels = map(self._by_cluster, self.lanes)
         observed, sums, squares = np.moveaxis(moments, -1, 0)
         buckets = self.buckets.buckets if self.buckets else None
-        return Totals(self.objective * self.unit, sizes, observed, sums, squares, levels, buckets)
+        products = None if self.products is None else self._by_cluster(self.products)
+        objective = self.objective * self.unit
+        return Totals(objective, sizes, observed, sums, squares, levels, buckets, products)
+
+    def _by_cluster(self, lanes: Array) -> Array:
+        return np.concatenate(np.moveaxis(lanes, -1, 1))[: self.k]
 
 
 def _zeros(*shape: int) -> Array:

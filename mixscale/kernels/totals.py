@@ -22,6 +22,8 @@ class Totals:
     # [cluster, slot]
     levels: Array
     buckets: Buckets | None = None
+    # [cluster, product], where the costs have products.
+    products: Array | None = None
 
     def merge(self, other: "Totals") -> "Totals":
         return Totals(
@@ -32,6 +34,7 @@ class Totals:
             self.squares + other.squares,
             self.levels + other.levels,
             self.buckets.merge(other.buckets) if self.buckets and other.buckets else None,
+            None if self.products is None else self.products + other.products,
         )
 
     def take(self, clusters: Array) -> "Totals":
@@ -45,6 +48,8 @@ class Totals:
     def _by_cluster(self, other: "Totals", combine: Callable[[Array, Array], Array]) -> "Totals":
         names = "sizes", "observed", "sums", "squares", "levels"
         arrays = {name: combine(getattr(self, name), getattr(other, name)) for name in names}
+        if self.products is not None and other.products is not None:
+            arrays["products"] = combine(self.products, other.products)
         mine, theirs, buckets = self.buckets, other.buckets, None
         if mine and theirs:
             buckets = Buckets(

@@ -6,8 +6,12 @@ from typing import Any
 import numpy as np
 
 from mixscale.blocks.encoding import Encoding
-from mixscale.kernels.costs import Averaging, Costs
+from mixscale.kernels.bending import Bend
+from mixscale.kernels.costs import Averaging, Costs, Outliers
+from mixscale.kernels.products import product_count
 from mixscale.model.checked import array_of, optional, require
+
+_BEND_ARRAYS = ("middles", "widths", "means", "scales")
 
 
 def costs_document(costs: Costs) -> dict[str, Any]:
@@ -17,13 +21,15 @@ def costs_document(costs: Costs) -> dict[str, Any]:
         "slots": costs.averaging.slots.tolist(),
         "divergence": costs.averaging.divergence,
     }
-    arrays = ("centres", "rates", "levels", "bias", "gaps")
+    arrays = ("centres", "rates", "levels", "bias", "gaps", "products")
     return {
         "p": costs.p if math.isfinite(costs.p) else "inf",
         "fuzziness": costs.fuzziness,
         "posterior": costs.posterior,
         "unit": costs.unit,
         "averaging": averaging,
+        "bend": optional(_bend_document, costs.bend),
+        "outliers": optional(_outliers_document, costs.outliers),
         **{name: optional(np.ndarray.tolist, getattr(costs, name)) for name in arrays},
     }
 
@@ -48,6 +54,32 @@ def costs_from(stored: dict[str, Any], k: int, encoding: Encoding) -> Costs:
         fuzziness=optional(float, stored["fuzziness"]),
         posterior=bool(stored["posterior"]),
         unit=float(stored["unit"]),
+        bend=optional(lambda bend: _bend(bend, numeric), stored.get("bend")),
+        products=optional(
+            lambda values: array_of(values, k, product_count(numeric)), stored.get("products")
+        ),
+        outliers=optional(lambda rule: _outliers(rule, k, numeric), stored.get("outliers")),
     )
     require(costs.p >= 1 and (costs.fuzziness or 2) > 1, "its power or fuzziness is out of range")
     return costs
+
+
+def _bend_document(bend: Bend) -> dict[str, Any]:
+    return {name: getattr(bend, name).tolist() for name in _BEND_ARRAYS} | {"cap": bend.cap}
+
+
+def _bend(stored: dict[str, Any], numeric: int) -> Bend:
+    middles, widths, means, scales = (array_of(stored[name], numeric) for name in _BEND_ARRAYS)
+    cap = float(stored["cap"])
+    require(bool((widths > 0).all() and (scales > 0).all() and 0 < cap < 20), "a bend does not fit")
+    return Bend(middles, widths, means, scales, cap)
+
+
+def _outliers_document(outliers: Outliers) -> dict[str, Any]:
+    fences = optional(np.ndarray.tolist, outliers.fences)
+    return {"limits": outliers.limits.tolist(), "fences": fences}
+
+
+def _outliers(stored: dict[str, Any], k: int, numeric: int) -> Outliers:
+    fences = optional(lambda values: array_of(values, 2, numeric), stored["fences"])
+    return Outliers(array_of(stored["limits"], k), fences)

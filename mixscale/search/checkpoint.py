@@ -50,6 +50,7 @@ class Checkpoint:
             ):
                 parts = {name: getattr(totals, name) for name in ("objective", *_ARRAYS)}
                 parts |= vars(totals.buckets) if totals.buckets else {}
+                parts |= {} if totals.products is None else {"products": totals.products}
                 arrays |= {f"{number}.{place}.{name}": value for name, value in parts.items()}
             if run.last.anchor:
                 arrays |= {
@@ -119,6 +120,7 @@ def _run(arrays: Any, number: int, stored: dict[str, Any], method: Method) -> Ru
                 float(arrays[f"{prefix}p"]), arrays[f"{prefix}pivots"], arrays[f"{prefix}cells"]
             )
         parts = {name: arrays[prefix + name] for name in _ARRAYS}
+        parts["products"] = arrays.get(f"{prefix}products")
         return Totals(float(arrays[f"{prefix}objective"]), buckets=buckets, **parts)
 
     last, best = (
