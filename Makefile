@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark papers
+.PHONY: demo test lint benchmark papers record
 
 demo: .venv/installed
 	$(BIN)/python -m mixscale.pipeline data/census.parquet --k 2
@@ -20,6 +20,9 @@ benchmark: .venv/installed-benchmarks
 
 papers: .venv/installed-benchmarks
 	$(BIN)/python -m benchmarks.papers $(ONLY)
+
+record: .venv/installed-dev
+	$(BIN)/python -m tests.released.record $(REVISION)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
