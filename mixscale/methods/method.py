@@ -9,11 +9,13 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.kernels.bending import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.methods.basis import Basis
+from mixscale.methods.redundancy import Redundancy
 from mixscale.settings import MethodSettings
 
 SCALED = {"scale": "statistical", "estimator": "unbiased"}
@@ -33,6 +35,9 @@ class Method(ABC):
 
     basis: Basis
     settings: MethodSettings
+    # What `calibrated` may add. With a bend, `basis` and all the rows that the method sees are bent.
+    bend: Bend | None = None
+    redundancy: Redundancy | None = None
 
     # One sentence for --help.
     summary: ClassVar[str]
@@ -48,6 +53,10 @@ class Method(ABC):
     centres_are_rows: ClassVar[bool] = False
     # Whether it shares rows among clusters even without --fuzziness.
     always_soft: ClassVar[bool] = False
+    # Whether a number with only two values is a categorical column.
+    flags_are_levels: ClassVar[bool] = False
+    # Whether clusters stand for groups: none is tiny, and k is chosen by counting them.
+    counts_groups: ClassVar[bool] = False
 
     def costs(self, totals: Totals) -> Costs:
         """The next step's costs."""
@@ -90,6 +99,10 @@ class Method(ABC):
 
     def calibrated(self, sample: Block) -> Self:
         """The method, after whatever it must estimate from a sample of the rows."""
+        return self
+
+    def refined(self) -> Self:
+        """The method that takes the best run on from the search's end, if that is another."""
         return self
 
     def searched(

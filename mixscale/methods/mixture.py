@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.totals import Totals
+from mixscale.methods.basis import Basis
 from mixscale.methods.method import Method
 
 # No variance falls below this share of its column's, or a spike of equal values would take over.
@@ -26,22 +28,14 @@ class Mixture(Method):
     always_soft = True
 
     def _costs(self, totals: Totals) -> Costs:
-        basis, slots = self.basis, self.basis.slots
+        basis = self.basis
         centres = totals.means(basis.means)
         variances = np.broadcast_to(basis.variances, centres.shape).copy()
         np.divide(
             totals.squares_about(centres), totals.observed, out=variances, where=totals.observed > 0
         )
-        variances = np.maximum(variances, VARIANCE_FLOOR * basis.variances)
-
-        # With one column every split is as likely as any other, and smoothing alone would merge them.
-        prior = basis.one_row * basis.frequencies * (1 if basis.columns > 1 else 1e-9)
-        counts = totals.levels * slots.observed + prior
-        shares = counts / slots.by_column(counts)[:, slots.columns]
-        # Gaps, and levels that the table never had, tell nothing.
-        levels = -np.log(shares, out=np.zeros(shares.shape), where=prior > 0)
-        levels *= basis.level_importance[slots.columns]
-
+        variances = np.maximum(variances, self._variance_floors)
+        levels = self._level_costs(totals)
         normalisers = np.log(2 * np.pi * variances) / 2
         if self.settings.fuzziness:
             # Fuzzy k-partition has no cluster weights, and needs costs that are never negative.
@@ -49,7 +43,7 @@ class Mixture(Method):
         else:
             normalisers += np.log(basis.scales)
             bias = -np.log(np.maximum(totals.sizes / totals.sizes.sum(), 1e-300))
-            penalty = float((prior * levels).sum())
+            penalty = float((_prior(basis) * levels).sum())
         normalisers *= basis.numeric_importance
         return Costs(
             centres,
@@ -60,6 +54,13 @@ class Mixture(Method):
             posterior=True,
             penalty=penalty,
         )
+
+    @property
+    def _variance_floors(self) -> Array:
+        return VARIANCE_FLOOR * self.basis.variances
+
+    def _level_costs(self, totals: Totals) -> Array:
+        return surprises(self.basis, level_shares(self.basis, totals))
 
     def yardstick(self, objective: float) -> float:
         # A log-likelihood's size depends on the columns' units; the number of cells does not.
@@ -76,3 +77,20 @@ class Mixture(Method):
         log_likelihood = -objective / basis.one_row
         bic = parameters * math.log(basis.weight / basis.one_row) - 2 * log_likelihood
         return {"log_likelihood": log_likelihood, "parameters": parameters, "bic": bic}
+
+
+def level_shares(basis: Basis, totals: Totals) -> Array:
+    """Each cluster's shares of the levels, smoothed by one row's worth of the table's."""
+    counts = totals.levels * basis.slots.observed + _prior(basis)
+    return counts / basis.slots.by_column(counts)[:, basis.slots.columns]
+
+
+def surprises(basis: Basis, shares: Array) -> Array:
+    """The costs of slots with these chances. Gaps, and levels that the table never had, tell nothing."""
+    levels = -np.log(shares, out=np.zeros(shares.shape), where=basis.frequencies > 0)
+    return levels * basis.level_importance[basis.slots.columns]
+
+
+def _prior(basis: Basis) -> Array:
+    # With one column every split is as likely as any other, and smoothing alone would merge them.
+    return basis.one_row * basis.frequencies * (1 if basis.columns > 1 else 1e-9)

@@ -10,10 +10,12 @@ from mixscale.methods.method import Method
 from mixscale.methods.mixture import Mixture
 from mixscale.methods.prototypes import Prototypes
 from mixscale.methods.representatives import Cmm, Representatives
+from mixscale.methods.robust import Robust
 from mixscale.methods.weighted import Weighted
 from mixscale.settings import MethodSettings, flag
 
 METHODS: dict[str, type[Method]] = {
+    "robust": Robust,
     "prototypes": Prototypes,
     "gower": Gower,
     "representatives": Representatives,

@@ -37,6 +37,10 @@ def prepare(profiled: Profiled) -> tuple[Encoding, Method]:
     levelled = [_categorical(profiled, name) for name in profiled.used(Role.CATEGORICAL)]
     if settings.bins:
         numeric, levelled = [], [_binned(profiled, c, settings.bins) for c in numeric] + levelled
+    if METHODS[settings.method].flags_are_levels:
+        flags = [column for column in numeric if _is_flag(profiled, column)]
+        numeric = [column for column in numeric if column not in flags]
+        levelled = [_flag(profiled, column) for column in flags] + levelled
     if settings.missing == "category":
         levelled = [
             _with_gap_level(profiled, e) if profiled.gaps(e.column.name) else e for e in levelled
@@ -86,6 +90,23 @@ def _binned(profiled: Profiled, column: NumericColumn, bins: int) -> _Levelled:
     shares = np.bincount(np.searchsorted(edges, values), weights) / weights.sum()
     binned = CategoricalColumn(column.name, tuple(names), Bins(column, tuple(edges.tolist())))
     return _Levelled(binned, shares, 0.0, summary.moments.weight, summary.moments.self_pairs)
+
+
+def _is_flag(profiled: Profiled, column: NumericColumn) -> bool:
+    """Only a column with all its values at its two ends has as large a variance as they allow."""
+    summary = profiled.profile.numbers[column.name]
+    moments = summary.moments
+    largest = (moments.highest - moments.mean) * (moments.mean - moments.lowest)
+    at_ends = summary.probed <= {moments.lowest, moments.highest}
+    return at_ends and math.isclose(moments.variance, largest, rel_tol=1e-9)
+
+
+def _flag(profiled: Profiled, column: NumericColumn) -> _Levelled:
+    moments = profiled.profile.numbers[column.name].moments
+    low, high = moments.lowest, moments.highest
+    names, share = (_edge(column, low), _edge(column, high)), (moments.mean - low) / (high - low)
+    binned = CategoricalColumn(column.name, names, Bins(column, ((low + high) / 2,)))
+    return _Levelled(binned, np.array([1 - share, share]), 0.0, moments.weight, moments.self_pairs)
 
 
 def _with_gap_level(profiled: Profiled, entry: _Levelled) -> _Levelled:
