@@ -16,6 +16,7 @@ from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method, OnRise
 from mixscale.parallel.rows import Rows, TableRows
 from mixscale.search.frontier import Anchor, totals_within
+from mixscale.search.guarding import Guard
 
 # Minkowski centres are refined until they move by less than this many standard deviations.
 _SETTLED = 1e-5
@@ -65,6 +66,8 @@ class Descent:
     exact_centres: bool = False
     # Whether to skip the rows that cannot change cluster. That pays once the centres move little.
     skipping: bool = False
+    # With a guard, outliers are left out, and a run ends rather than let a cluster become tiny.
+    guard: Guard | None = None
 
     def run(self, start: Totals) -> Run:
         """Step from the start to convergence."""
@@ -89,7 +92,7 @@ class Descent:
             self.method.on_rise,
         )
         rose = step.merit > run.best.merit
-        if rose and on_rise == OnRise.STOP:
+        if (rose and on_rise == OnRise.STOP) or self._shrinks(run.last, step):
             return replace(run, converged=True)
         state = _state(step)
         small = abs(run.last.merit - step.merit) < self.tol * self.method.yardstick(step.merit)
@@ -114,6 +117,7 @@ class Descent:
         stopping.check()
         source = self._revived(source)
         costs = self.method.costs(source)
+        costs = self.guard.limited(costs) if self.guard else costs
         title = f"Pass {number}"
         if not (
             self.skipping and self.method.only_centres_move and isinstance(self.rows, TableRows)
@@ -124,6 +128,10 @@ class Descent:
         else:
             anchor = Anchor.around(costs, source, last.costs if last else None)
         return Step(source, costs, totals_within(self.rows, title, anchor, costs), anchor)
+
+    def _shrinks(self, before: Step, after: Step) -> bool:
+        guard = self.guard
+        return guard is not None and not guard.holds(after.costs) and guard.holds(before.costs)
 
     def _revived(self, totals: Totals) -> Totals:
         """Restart each empty cluster at one of the costliest rows."""

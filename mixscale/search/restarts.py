@@ -9,10 +9,12 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
+from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method
-from mixscale.parallel.rows import SampleRows, TableRows
+from mixscale.parallel.rows import Rows, SampleRows, TableRows
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Descent, Run, single_rows, with_clusters_at
+from mixscale.search.guarding import Guard, View, ViewedRows
 from mixscale.search.sampling import Sample
 from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, k_means_plus_plus
 
@@ -33,6 +35,9 @@ class Search:
     rows: TableRows
     sample: Sample
     method: Method
+    # The sample has already been through the view. The table goes through it in each pass.
+    view: View | None = None
+    guard: Guard | None = None
 
     def on_sample(self) -> Saved:
         """The best few runs from all the starts, best first."""
@@ -53,32 +58,38 @@ class Search:
     def from_labels(self, labellings: list[Array]) -> Saved:
         """Go on from whichever labelling of the sample is the better after one step."""
         descent, block = self._sample_descent, self.sample.block
-        plain = self.method.basis.around(block.take(np.zeros(self.method.k, int)))
-        if self.method.needs_buckets:
-            plain = replace(
-                plain,
-                centres=Pass(plain).totals_of(block, labellings[0]).means(self.method.basis.means),
-            )
-        tally = Pass(plain, plain.centres if self.method.needs_buckets else None)
         # A labelling that leaves clusters empty has lost track of them.
         start = min(
-            (tally.totals_of(block, labels) for labels in labellings),
+            (self._totals_of(labels, labellings[0]) for labels in labellings),
             key=lambda start: (int((start.sizes == 0).sum()), descent.begin(start).merit),
         )
         rng = np.random.default_rng([self.method.settings.seed, 6])
         return Saved([descent.run(self.method.searched(block, start, rng) or start)], False)
 
+    def begun_at(self, labels: Array) -> Run:
+        """One step from a labelling of the sample."""
+        return self._sample_descent.begin(self._totals_of(labels, labels))
+
+    def continued(self, saved: Saved) -> Saved:
+        """The best run, taken on over the sample under the guard, by this search's method."""
+        descent = replace(self._sample_descent, guard=self.guard)
+        return Saved([descent.run(saved.runs[0].best.source)], False)
+
     def on_table(self, saved: Saved, save: Callable[[Saved], None]) -> Run:
         """Give each finalist a full pass, and take the best on to convergence."""
         if self.sample.whole:
-            descent = replace(self._sample_descent, tol=self._tol, exact_centres=True)
+            descent = replace(
+                self._sample_descent, tol=self._tol, exact_centres=True, guard=self.guard
+            )
             loose = self._sample_descent.tol > descent.tol or self.method.needs_buckets
             finished = [
                 descent.finish(replace(run, converged=False)) if loose else run
                 for run in saved.runs
             ]
             return min(finished, key=lambda run: run.merit)
-        plain = Descent(self.rows, self.method, self._tol, self.method.settings.max_iter)
+        plain = Descent(
+            self._table, self.method, self._tol, self.method.settings.max_iter, guard=self.guard
+        )
         descent, begun = replace(plain, skipping=True), saved.runs
         save(saved)
         if not saved.on_table:
@@ -94,7 +105,7 @@ class Search:
     def repeats(self, saved: Saved) -> bool:
         """Whether the last saved step, taken again on these rows, ends where it ended then."""
         step = saved.runs[0].last
-        rows = self.rows if saved.on_table else SampleRows(self.sample.block)
+        rows = self._table if saved.on_table else SampleRows(self.sample.block)
         if step.costs.levels.shape[1] != len(self.method.basis.slots):
             return False
         again = rows.totals("Checking the checkpoint", step.costs)
@@ -111,6 +122,10 @@ class Search:
         return min(max(200_000 // len(self.sample.block), 10), 40)
 
     @property
+    def _table(self) -> Rows:
+        return ViewedRows(self.rows, self.view) if self.view else self.rows
+
+    @property
     def _tol(self) -> float:
         if (given := self.method.settings.tol) is not None:
             return given
@@ -123,6 +138,17 @@ class Search:
         cheap = whole and not method.soft and not method.needs_buckets
         tol = self._tol if cheap else max(self._tol, _SAMPLE_TOL)
         return Descent(SampleRows(self.sample.block), method, tol, method.settings.max_iter)
+
+    def _totals_of(self, labels: Array, pivot_labels: Array) -> Totals:
+        """The sample's totals. Any buckets lie around the means of the second labelling."""
+        basis, block = self.method.basis, self.sample.block
+        plain = basis.around(block.take(np.zeros(self.method.k, int)))
+        if not self.method.needs_buckets:
+            return Pass(plain).totals_of(block, labels)
+        plain = replace(
+            plain, centres=Pass(plain).totals_of(block, pivot_labels).means(basis.means)
+        )
+        return Pass(plain, plain.centres).totals_of(block, labels)
 
     def _restart(self, number: int) -> Run:
         method, block, descent = self.method, self.sample.block, self._sample_descent

@@ -23,9 +23,10 @@ def model_of(
     """The model, with its clusters numbered largest first unless they keep their numbers."""
     method, costs = search.method, step.costs
     sizes, members = step.totals.sizes.astype(np.int64), step.source
-    if costs.soft:
+    if costs.soft or costs.outliers:
         # A soft cluster is shown by the commonest levels of the rows that are labelled with it.
-        members = search.rows.totals("Counting", replace(costs, posterior=False, fuzziness=None))
+        hard = replace(costs, posterior=False, fuzziness=None, outliers=None)
+        members = search.rows.totals("Counting", hard)
         sizes = members.sizes.astype(np.int64)
     if encoding.row_weight is not None:
         sizes = search.rows.fold(
@@ -36,9 +37,10 @@ def model_of(
     by_size = np.lexsort([*np.round(costs.centres, 4).T[::-1], *modes.T[::-1], -sizes])
     order = np.arange(len(costs)) if keep_numbers else by_size
     reach = np.sqrt(np.maximum(step.source.squares, 0) / np.maximum(step.source.observed, 1e-300))
+    reach *= costs.bend.widths if costs.bend else 1
     centres = [
         {
-            c.name: c.shown(costs.centres[cluster, j], reach[cluster, j])
+            c.name: c.shown(costs.plain_centres[cluster, j], reach[cluster, j])
             for j, c in enumerate(encoding.numeric)
         }
         | {

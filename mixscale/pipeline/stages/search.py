@@ -3,19 +3,30 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
 from mixscale.methods.method import Method
+from mixscale.methods.tails import fences_for, sorted_columns
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import TableRows
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages import warm_start
 from mixscale.search.choosing import Choice, choose_k
 from mixscale.search.descent import Run
+from mixscale.search.guarding import Guard, View
 from mixscale.search.restarts import Search
 from mixscale.search.sampling import Sample, distinct_rows, draw_sample
+from mixscale.search.sizing import without_tiny_clusters
 from mixscale.settings import Settings
+
+_VERDICTS = {
+    "weak": "the table has no clear clusters: it is more than one cloud, but its groups overlap. "
+    "Rows near the borders of the {k} segments could belong to either side.",
+    "none": "the table has no clear clusters. The {k} segments are a useful cut of one cloud, not "
+    "separate groups, so choose --k by how many you can act on.",
+}
 
 
 class Found(NamedTuple):
@@ -53,16 +64,45 @@ def find_clusters(
         rows = job.rows(encoding)
         sample = draw_sample(rows, method.basis, ks[-1], method.settings.seed)
         sample, ks = _with_enough_rows(job, rows, sample, ks)
-    search, choice = _with_k_chosen(job, Search(rows, sample, method.calibrated(sample.block)), ks)
-    return Found(search, _searched(job, search, encoding, earlier), choice)
+    plain = Search(rows, sample, method.calibrated(sample.block))
+    search, kept = _guarded(plain, ks[-1])
+    search, choice = _with_k_chosen(job, search, ks)
+    labellings = []
+    if earlier:
+        labellings = warm_start.earlier_labels(earlier, encoding, method.basis, kept)
+    run = _searched(job, search, labellings)
+    if search.view and search.guard:
+        costs = search.view.of_plain_rows(search.guard.limited(run.best.costs))
+        run = replace(run, best=replace(run.best, costs=costs))
+    return Found(replace(plain, method=search.method), run, choice)
+
+
+def _guarded(search: Search, k: int) -> tuple[Search, Block]:
+    """The search with the view and guard that its method needs, and the sample's rows that are in view."""
+    method, block, fences = search.method, search.sample.block, None
+    if not (method.counts_groups or method.settings.outliers):
+        return search, block
+    if method.settings.outliers and block.numbers.shape[1]:
+        fences = fences_for(sorted_columns(block))
+        tame = View(fences, None)(block)
+        # Where the wild rows are needed to make up k different ones, none is wild.
+        block, fences = (tame, fences) if _has_distinct(tame, k) else (block, None)
+    sample = replace(search.sample, block=View(None, method.bend)(block))
+    guard = Guard(sample.block, sample.whole, method.basis.weight, method.settings.outliers)
+    return replace(search, sample=sample, view=View(fences, method.bend), guard=guard), block
+
+
+def _has_distinct(block: Block, count: int) -> bool:
+    return any(
+        len(rows.distinct_rows()) >= count for rows in (block.take(slice(20 * count)), block)
+    )
 
 
 def _with_enough_rows(
     job: Session, rows: TableRows, sample: Sample, ks: range
 ) -> tuple[Sample, range]:
     """The sample, sure to hold k different rows, and the values of k that the table allows."""
-    first_rows = sample.block.take(slice(20 * ks[-1]))
-    if any(len(block.distinct_rows()) >= ks[-1] for block in (first_rows, sample.block)):
+    if _has_distinct(sample.block, ks[-1]):
         return sample, ks
     distinct = distinct_rows(rows, ks[-1])
     if len(distinct) < ks[0]:
@@ -79,26 +119,25 @@ def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, Cho
         return search, None
     with job.watch.stage("choose k"):
         choice = choose_k(search, ks)
-    if not choice.clear:
-        job.warn(
-            f"the table has no clear clusters: even k = {choice.k} divides it little better than chance would."
-        )
+    if choice.verdict in _VERDICTS:
+        job.warn(_VERDICTS[choice.verdict].format(k=choice.k))
     method = replace(search.method, settings=replace(search.method.settings, k=choice.k))
     return replace(search, method=method), choice
 
 
-def _searched(job: Session, search: Search, encoding: Encoding, earlier: ModelState | None) -> Run:
+def _searched(job: Session, search: Search, labellings: list[Array]) -> Run:
+    final = replace(search, method=search.method.refined())
     checkpoint = None if search.sample.whole else job.checkpoint
-    saved = checkpoint.load(search.method, search.repeats) if checkpoint else None
+    saved = checkpoint.load(final.method, final.repeats) if checkpoint else None
     if saved:
         job.runner.progress.tell(
             "note", "resuming from the checkpoint of a run that was cut short."
         )
     else:
         with job.watch.stage("starts"):
-            labellings = earlier and warm_start.earlier_labels(
-                earlier, encoding, search.method.basis, search.sample.block
-            )
-            saved = search.from_labels(labellings) if labellings else search.on_sample()
+            saved = final.from_labels(labellings) if labellings else search.on_sample()
+            if search.guard:
+                saved = without_tiny_clusters(search, search.guard, saved, afresh=not labellings)
+                saved = final.continued(saved)
     with job.watch.stage("passes"):
-        return search.on_table(saved, checkpoint.save if checkpoint else lambda _: None)
+        return final.on_table(saved, checkpoint.save if checkpoint else lambda _: None)

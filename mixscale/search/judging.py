@@ -1,0 +1,106 @@
+"""Fitting one value of k to a few thousand rows, and measuring the result."""
+
+from collections import Counter
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mixscale.arrays import Array
+from mixscale.evaluate.scores import adjusted_rand
+from mixscale.kernels.block import Block
+from mixscale.kernels.passes import Pass
+from mixscale.search.descent import Run
+from mixscale.search.restarts import Search
+from mixscale.search.sampling import Sample
+from mixscale.search.valleys import Terrain, Valleys
+
+ROWS, _PAIRED_ROWS = 8192, 1200
+_RESAMPLES, _STARTS = 3, 6
+
+
+class Judge:
+    """Rows to fit, and what is needed to measure their clusters."""
+
+    def __init__(self, search: Search, rows: Block, rng: np.random.Generator) -> None:
+        self.search, self.rows = search, rows
+        self.paired = rows.thinned(_PAIRED_ROWS, rng)
+        self.distances = search.method.distances(self.paired)
+        self._terrain = Terrain(rows, search.method, rng)
+
+    def fit(self, k: int, starts: int, rows: Block | None = None, number: int = 0) -> Run:
+        """The best of some starts, unless the user chose how many. `number` tells repeats apart."""
+        method, given = self.search.method, self.search.method.settings
+        settings = replace(given, k=k, n_init=given.n_init or starts, seed=given.seed + number)
+        sample = Sample(self.rows if rows is None else rows, whole=False)
+        return Search(self.search.rows, sample, replace(method, settings=settings)).alone()
+
+    def labels(self, run: Run) -> Array:
+        """The clusters of the rows that have distances."""
+        return Pass(run.best.costs).cheapest(self.paired)[0]
+
+    def silhouette(self, run: Run) -> float:
+        return silhouette(self.distances, self.labels(run), self.paired.row_weights())
+
+    def valleys(self, run: Run) -> Valleys:
+        costs = run.best.costs
+        return self._terrain.valleys(Pass(costs).cheapest(self.rows)[0], len(costs))
+
+    def measured(self, run: Run) -> dict[str, Any]:
+        """The figures that every candidate has."""
+        shallowest, deepest = self.valleys(run)
+        return {
+            "k": len(run.best.costs),
+            "objective": run.best.totals.objective,
+            "silhouette": self.silhouette(run),
+            "separation": 1 - shallowest,
+            "best_split": 1 - deepest,
+        }
+
+
+def with_stability(judge: Judge, k: int) -> dict[str, Any]:
+    """A candidate's figures, with how well its clusters come back from halves of the rows."""
+    method, rows = judge.search.method, judge.rows
+    run, agreements = judge.fit(k, 2 * _STARTS), []
+    for number in range(1, _RESAMPLES + 1):
+        rng = np.random.default_rng([method.settings.seed, 5, number])
+        half = rows.take(
+            rng.permutation(len(rows))[: max(min(len(rows) // 2, ROWS // 4), min(2 * k, len(rows)))]
+        )
+        half = replace(
+            half, weights=half.row_weights() * rows.row_weights().sum() / half.row_weights().sum()
+        )
+        pairs = zip(
+            judge.labels(run).tolist(),
+            judge.labels(judge.fit(k, _STARTS, half, number)).tolist(),
+            strict=True,
+        )
+        agreements.append(adjusted_rand(Counter(pairs)))
+    objective = run.best.totals.objective
+    # A likelihood is judged at the size of the rows that were fitted, not of the table.
+    share = (
+        min(1.0, len(rows) * method.basis.one_row / method.basis.weight)
+        if len(rows) >= ROWS
+        else 1.0
+    )
+    at_size = replace(method, basis=replace(method.basis, one_row=method.basis.one_row / share))
+    figures = {"stability": float(np.mean(agreements))}
+    return {
+        **judge.measured(run),
+        **figures,
+        **at_size.figures(objective, run.best.costs, judge.paired),
+    }
+
+
+def silhouette(distances: Array, labels: Array, weights: Array) -> float:
+    """Rousseeuw's mean silhouette width. A row alone in its cluster scores 0."""
+    clusters = np.unique(labels, return_inverse=True)[1]
+    members = np.eye(clusters.max() + 1)[clusters] * weights[:, None]
+    if members.shape[1] < 2:
+        return 0.0
+    sums, sizes, rows = distances @ members, members.sum(axis=0), np.arange(len(labels))
+    others = sizes[clusters] - np.minimum(weights, 1)
+    within = sums[rows, clusters] / np.maximum(others, 1e-300)
+    between = np.where(members > 0, np.inf, sums / sizes).min(axis=1)
+    widths = (between - within) / np.maximum(np.maximum(within, between), 1e-300)
+    return float(np.average(widths * (others > 1e-9), weights=weights))
