@@ -3,7 +3,7 @@ import pytest
 from sklearn.metrics import pairwise_distances, silhouette_score
 
 import mixscale
-from mixscale.search.choosing import silhouette
+from mixscale.search.judging import silhouette
 from tests.helpers import refusal, run, written
 
 
