@@ -1,0 +1,1 @@
+"""What sets the segments apart, worked out once from the rows and their labels, as plain data."""

@@ -1,0 +1,171 @@
+"""Each column's figures in each cluster, and profiles.json, which lists them.
+
+Arrays have an entry for each cluster, and then one for the whole table. NaN means no value.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mixscale.arrays import Array
+from mixscale.explain.evidence import GAP, Evidence
+from mixscale.explain.gathering import Gatherer
+from mixscale.explain.measuring import Measures
+from mixscale.explain.subjects import Category, Quantity, Subject, percent
+
+QUANTILES = {"low": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.95}
+_FEW_VALUES = 7
+# A column has a long tail if its deviation is this many times what its quartiles suggest,
+# or if its mean lies this many deviations from its median.
+_HEAVY, _LOPSIDED = 1.5, 0.15
+_QUARTILES_PER_DEVIATION = 1.349
+# profiles.json lists about this many shares of one column at most.
+_MOST_SHARES, _FEWEST_LEVELS = 100_000, 20
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One column by cluster."""
+
+    subject: Subject
+    missing: Array
+    # Of a column of numbers: the mean and each of QUANTILES.
+    statistics: dict[str, Array]
+    # Of a column of levels, or of few different numbers: [cluster, level], among cells with a value.
+    levels: tuple[str, ...]
+    shares: Array
+    long_tailed: bool = False
+
+    def of(self, statistic: str, level: int | None = None) -> Array:
+        """A statistic in every cluster."""
+        if statistic == "share":
+            return self.shares[:, level]
+        return self.missing if statistic == "missing" else self.statistics[statistic]
+
+    def spelled(self, statistic: str, value: float, more_digits: int = 0) -> str:
+        """A value of a statistic, for people."""
+        if np.isnan(value):
+            return "no value"
+        subject = self.subject
+        if statistic in ("share", "missing") or not isinstance(subject, Quantity):
+            return percent(value, more_digits)
+        if subject.is_flag and statistic == "mean":
+            return percent(value, more_digits)
+        return subject.spelled(value, more_digits)
+
+    def plain(self, statistic: str, value: float) -> float | None:
+        """A value of a statistic, for JSON."""
+        if isinstance(self.subject, Quantity) and statistic != "missing":
+            return self.subject.plain(value)
+        return None if np.isnan(value) else float(value)
+
+    @property
+    def headline(self) -> str:
+        """The one statistic by which to compare a column of numbers across clusters."""
+        medians = self.statistics["median"]
+        # Where most rows hold one value, as with a cost that is usually 0, medians say nothing.
+        telling = np.count_nonzero(medians[:-1] == medians[-1]) <= (len(medians) - 1) / 2
+        return "median" if self.long_tailed and telling else "mean"
+
+    def listed(self) -> list[tuple[str, int | None]]:
+        """The statistics, each with its level, that make up the column's profile."""
+        if not isinstance(self.subject, Category):
+            return [(name, None) for name in ("mean", "q1", "median", "q3", "missing")]
+        most = max(_MOST_SHARES // len(self.missing), _FEWEST_LEVELS)
+        common = np.sort(np.argsort(-self.shares[-1], kind="stable")[:most])
+        return [*(("share", level) for level in common.tolist()), ("missing", None)]
+
+    def profile(self) -> Iterator[dict[str, Any]]:
+        """The column's entries in profiles.json."""
+        clusters = [*range(len(self.missing) - 1), None]
+        for statistic, level in self.listed():
+            for cluster, value in zip(clusters, self.of(statistic, level).tolist(), strict=True):
+                yield {
+                    "cluster": cluster,
+                    "column": self.subject.name,
+                    "statistic": statistic,
+                    "level": None if level is None else self.levels[level],
+                    "value": self.plain(statistic, value),
+                }
+
+
+def figures_of(gatherer: Gatherer, evidence: Evidence, measures: Measures) -> list[Figures]:
+    """Means, shares and gaps from the measures of every row, and quantiles from the evidence."""
+    found, weights = [], _with_total(measures.weights)
+    for j, subject in enumerate(evidence.subjects):
+        home = gatherer.homes[subject.name]
+        if isinstance(subject, Category):
+            counts = _with_total(
+                measures.counts[home.block][:, home.first_slot :][:, : subject.gap + 1]
+            )
+            shares = _ratio(counts[:, :-2], counts[:, :-1].sum(axis=1, keepdims=True))
+            missing = _ratio(counts[:, -1], counts.sum(axis=1))
+            found.append(Figures(subject, missing, {}, subject.levels, shares))
+            continue
+        assert isinstance(subject, Quantity)
+        sums, known = (_with_total(t) for t in measures.numbers[home.block][:, home.column].T)
+        means = np.clip(home.values(_ratio(sums, known)), subject.lowest, subject.highest)
+        statistics = {"mean": means} | _quantiles(evidence, j)
+        starts = evidence.starts[j]
+        few = len(starts) <= _FEW_VALUES and np.array_equal(
+            starts, np.unique(evidence.columns[j][evidence.bins[:, j] != GAP])
+        )
+        counts = _with_total(evidence.counts[:, j, : len(starts) if few else 0])
+        found.append(
+            Figures(
+                subject,
+                _ratio(weights - known, weights).clip(0, 1),
+                statistics,
+                tuple(map(subject.spelled, starts.tolist())) if few else (),
+                _ratio(counts, counts.sum(axis=1, keepdims=True)),
+                _has_long_tail(subject, statistics, few),
+            )
+        )
+    return found
+
+
+def _has_long_tail(subject: Quantity, statistics: dict[str, Array], few: bool) -> bool:
+    mean, q1, median, q3 = (statistics[name][-1] for name in ("mean", "q1", "median", "q3"))
+    if subject.two_valued or (few and subject.highest - subject.lowest <= 2 * _FEW_VALUES):
+        return False
+    heavy = subject.deviation * _QUARTILES_PER_DEVIATION > _HEAVY * (q3 - q1)
+    return bool(heavy or abs(mean - median) > _LOPSIDED * subject.deviation)
+
+
+def _quantiles(evidence: Evidence, j: int) -> dict[str, Array]:
+    values, drawn = evidence.columns[j], evidence.drawn
+    rising = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    labels = drawn.labels[rising].astype(np.min_scalar_type(evidence.k))
+    ends = np.cumsum(np.bincount(labels, minlength=evidence.k))
+    groups = [*np.split(rising[np.argsort(labels, kind="stable")], ends[:-1]), rising]
+    copies = bool((drawn.weights == np.floor(drawn.weights)).all())
+    table = [_of_sorted(values[rows], drawn.weights[rows], copies) for rows in groups]
+    return dict(zip(QUANTILES, np.transpose(table), strict=True))
+
+
+def _of_sorted(values: Array, weights: Array, copies: bool) -> Array:
+    """With whole weights, NumPy's quantiles of that many copies of each value.
+
+    With others, the lowest value that has the quantile's share of the weight at or below it.
+    """
+    shares = np.array(list(QUANTILES.values()))
+    if not len(values):
+        return np.full(len(shares), np.nan)
+    ranks = np.cumsum(weights)
+    if not copies:
+        return values[np.searchsorted(ranks, shares * ranks[-1])]
+    places = shares * (ranks[-1] - 1)
+    around = np.searchsorted(ranks, [np.floor(places), np.ceil(places)], side="right")
+    low, high = values[np.minimum(around, len(values) - 1)]
+    return low + (high - low) * (places % 1)
+
+
+def _with_total(by_cluster: Array) -> Array:
+    # A running sum adds in one order for every array, so equal columns have equal totals.
+    return np.concatenate([by_cluster, np.cumsum(by_cluster, axis=0)[-1:]])
+
+
+def _ratio(part: Array, whole: Array) -> Array:
+    return part / np.where(whole > 0, whole, np.nan)

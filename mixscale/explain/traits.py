@@ -1,0 +1,217 @@
+"""What sets each cluster apart.
+
+A trait's strength, from 0 to 1, is how much more of the cluster has it than of all other rows. For a
+level that is a difference of two shares. For numbers it is the largest such difference at any cut,
+the Kolmogorov-Smirnov distance, which no tail can sway. So all kinds of trait rank on one scale.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mixscale.arrays import Array
+from mixscale.explain.evidence import GAP, Evidence
+from mixscale.explain.figures import Figures
+from mixscale.explain.subjects import TIMES, Category, Quantity
+
+MOST_TRAITS = 6
+_WEAKEST, _WEAKEST_FIRST = 0.15, 0.05
+# What a cluster has says more than what it lacks, so a lack must be this much stronger to be told.
+_LACK = 1.5
+# Two traits say one thing if they hold of the same rows, or if their numbers rise together both
+# over the whole table and inside the clusters. Any two columns that divide the table well do the former.
+_SAME_ROWS, _RISE_TOGETHER, _RISE_TOGETHER_INSIDE = 0.95, 0.85, 0.6
+_MANY_GAPS = 0.05
+
+
+@dataclass(frozen=True)
+class Trait:
+    """One statistic of one column in one cluster, beside the whole table's."""
+
+    figures: Figures
+    cluster: int
+    statistic: str
+    level: int | None = None
+    strength: float = 0.0
+
+    @property
+    def value(self) -> float:
+        return float(self.figures.of(self.statistic, self.level)[self.cluster])
+
+    @property
+    def overall(self) -> float:
+        return float(self.figures.of(self.statistic, self.level)[-1])
+
+    @property
+    def higher(self) -> bool:
+        return self.value > self.overall
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether the value is a share of rows."""
+        subject = self.figures.subject
+        flag = isinstance(subject, Quantity) and subject.is_flag
+        return flag or self.statistic in ("share", "missing")
+
+    @cached_property
+    def spelled(self) -> tuple[str, str]:
+        """The value and the whole table's, with the digits that tell them apart if a few do."""
+        pairs = (
+            tuple(self.figures.spelled(self.statistic, x, more) for x in (self.value, self.overall))
+            for more in (0, 1, 2, 0)
+        )
+        for value, overall in pairs:
+            if value != overall:
+                break
+        return value, overall
+
+    @property
+    def title(self) -> str:
+        """What is measured: 'Contract is Two year', 'median income'."""
+        name = self.figures.subject.name
+        if self.statistic == "missing":
+            return f"{name} is missing"
+        if self.level is not None:
+            return f"{name} is {self.figures.levels[self.level]}"
+        return f"{name} is 1" if self.is_rate else f"{self.statistic} {name}"
+
+    def document(self, as_trait: bool = True) -> dict[str, Any]:
+        """Its entry in run.json."""
+        value, overall = self.spelled
+        claim = self._claim(value) if as_trait else f"{self.title}: {value}"
+        if self.statistic != "missing" and _MANY_GAPS < self.figures.missing[self.cluster] < 1:
+            claim += " where known"
+        return {
+            "column": self.figures.subject.name,
+            "statistic": self.statistic,
+            "level": None if self.level is None else self.figures.levels[self.level],
+            "value": self.figures.plain(self.statistic, self.value),
+            "overall": self.figures.plain(self.statistic, self.overall),
+            "text": f"{claim}, against {overall} overall",
+        }
+
+    def _claim(self, value: str) -> str:
+        subject = self.figures.subject
+        if self.statistic == "missing":
+            how = "mostly" if self.value > 0.5 else "more often"
+            return f"{subject.name} is {how} missing: {value}"
+        if self.is_rate:
+            level = "1" if self.level is None else self.figures.levels[self.level]
+            how = "" if self.value > 0.5 else "more often "
+            how = how if self.higher else "less often " if self.value else "never "
+            return f"{subject.name} is {how}{level}: {value}"
+        words = ("earlier", "later") if subject.field.kind in TIMES else ("lower", "higher")
+        amount = f"typically {value}" if self.statistic == "median" else f"{value} on average"
+        return f"{words[self.higher]} {subject.name}: {amount}"
+
+
+class Contrasts:
+    """How each cluster differs from all other rows, in every column."""
+
+    def __init__(self, evidence: Evidence, figures: list[Figures], weights: Array) -> None:
+        self._evidence, self._figures, self._weights = evidence, figures, weights
+        self._places = {column.subject.name: j for j, column in enumerate(figures)}
+        self._signals: dict[tuple[str, str, int | None], Array] = {}
+
+    def leans(self, column: Figures, statistic: str, level: int | None = None) -> Array:
+        """Each cluster's strength in a statistic, negative where the cluster has less."""
+        if statistic == "missing":
+            return self._excess(column.missing[:-1, None], self._weights)[:, 0]
+        if statistic == "share":
+            return self._level_leans(column, [level])[:, 0]
+        counts = self._evidence.counts[:, self._places[column.subject.name], :GAP]
+        totals = counts.sum(axis=1)
+        under = self._excess(counts.cumsum(axis=1) / np.maximum(totals, 1e-300)[:, None], totals)
+        return -(under.max(axis=1) + under.min(axis=1)) * _known(column)
+
+    def candidates(self, column: Figures) -> Iterator[Trait]:
+        """Each cluster's strongest trait in a column, if it has one."""
+        gaps, levels = self.leans(column, "missing"), None
+        if isinstance(column.subject, Category):
+            table = self._level_leans(column, slice(None))
+            lacks = -table.min(axis=1) > _LACK * table.max(axis=1)
+            levels = np.where(lacks, table.argmin(axis=1), table.argmax(axis=1))
+            leans = table[np.arange(len(table)), levels]
+        else:
+            leans = self.leans(column, "mean")
+        for cluster, lean in enumerate(leans.tolist()):
+            level = None if levels is None else int(levels[cluster])
+            options = [(_statistic(column, cluster), level, lean)]
+            if gaps[cluster] > 0:
+                options.insert(int(gaps[cluster] <= abs(lean)), ("missing", None, gaps[cluster]))
+            for statistic, level, sign in options:
+                trait = Trait(column, cluster, statistic, level, abs(float(sign)))
+                # A mean that a few wild rows drag against the bulk of the cluster is no trait.
+                if (trait.value - trait.overall) * sign > 0:
+                    yield trait
+                    break
+
+    def leading(self, candidates: list[Trait]) -> list[Trait]:
+        """The strongest of one cluster's candidates, without those that repeat a stronger one."""
+        kept: list[Trait] = []
+        for trait in sorted(candidates, key=lambda trait: -round(trait.strength, 9)):
+            if len(kept) == MOST_TRAITS or trait.strength < (_WEAKEST if kept else _WEAKEST_FIRST):
+                break
+            if len(set(trait.spelled)) > 1 and not any(self.alike(trait, t) for t in kept):
+                kept.append(trait)
+        return kept
+
+    def alike(self, first: Trait, second: Trait) -> bool:
+        """Whether two traits say one thing."""
+        rows, weights = self._evidence.few
+        signals = [self._signal(trait) for trait in (first, second)]
+        if first.is_rate or second.is_rate:
+            both = first.is_rate and second.is_rate
+            return both and abs(_correlation(signals, weights)) >= _SAME_ROWS
+        if abs(_correlation(signals, weights)) < _RISE_TOGETHER:
+            return False
+        labels = self._evidence.drawn.labels[rows]
+        sizes = np.maximum(np.bincount(labels, weights), 1e-300)
+        inside = [x - (np.bincount(labels, x * weights) / sizes)[labels] for x in signals]
+        return abs(_correlation(inside, weights)) >= _RISE_TOGETHER_INSIDE
+
+    def _signal(self, trait: Trait) -> Array:
+        """For some rows, whether each has the trait, or else its rank in the trait's column."""
+        key = trait.figures.subject.name, trait.statistic, trait.level
+        if key not in self._signals:
+            evidence, j = self._evidence, self._places[key[0]]
+            bins = evidence.bins[evidence.few[0], j]
+            if trait.level is not None:
+                signal = evidence.columns[j][evidence.few[0]] == trait.level
+            else:
+                signal = bins == GAP if trait.statistic == "missing" else evidence.ranks(j)[bins]
+            self._signals[key] = signal.astype(float)
+        return self._signals[key]
+
+    def _level_leans(self, column: Figures, levels: Any) -> Array:
+        known = _known(column)
+        return self._excess(column.shares[:-1, levels], self._weights * known) * known[:, None]
+
+    @staticmethod
+    def _excess(shares: Array, weights: Array) -> Array:
+        """[cluster, x]: a cluster's share less that of all other clusters together."""
+        shares, weights = np.nan_to_num(shares), weights[:, None]
+        parts, others = shares * weights, weights.sum() - weights
+        comparable = (weights > 0) & (others > 1e-12 * weights.sum())
+        return comparable * (shares - (parts.sum(axis=0) - parts) / np.where(comparable, others, 1))
+
+
+def _known(column: Figures) -> Array:
+    """What is true only of a cluster's few values in a column does little to set it apart."""
+    return 1 - np.nan_to_num(column.missing[:-1], nan=1)
+
+
+def _statistic(column: Figures, cluster: int) -> str:
+    if isinstance(column.subject, Category):
+        return "share"
+    medians = column.statistics["median"]
+    return "median" if column.long_tailed and medians[cluster] != medians[-1] else "mean"
+
+
+def _correlation(pair: list[Array], weights: Array) -> float:
+    x, y = (values - np.average(values, weights=weights) for values in pair)
+    scale = np.sqrt((weights * x * x).sum() * (weights * y * y).sum())
+    return float((weights * x * y).sum() / scale) if scale > 1e-12 * weights.sum() else 0.0
