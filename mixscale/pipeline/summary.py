@@ -70,6 +70,13 @@ def labels_document(labelled: Labelled, extras: Extras) -> dict[str, Any]:
         "unlabelled": labelled.unlabelled,
         "warnings": extras.warnings(),
     }
+    if labelled.outliers is not None:
+        count = labelled.outliers.total()
+        document["outliers"] = {
+            "rows": count,
+            "share": count / max(int(labelled.sizes.sum()), 1),
+            "columns": dict((+labelled.outliers).most_common()),
+        }
     if labelled.unlabelled:
         document["warnings"].append(
             f"no cluster for {counted(labelled.unlabelled, 'row')}, dropped for a gap or without a usable cell."

@@ -1,52 +1,47 @@
 """report.html: one file, with no script and nothing fetched. The templates escape all users' text."""
 
 import functools
+import os
 from typing import Any
 
 import numpy as np
 
-from mixscale.arrays import Array
-from mixscale.report.findings import Findings, Panel
+from mixscale.errors import counted
+from mixscale.explain.explanation import Explanation
+from mixscale.explain.subjects import percent
+from mixscale.report import charts
+from mixscale.report.verdicts import basis_of, outliers_of, verdict_of
 from mixscale.report.words import brief
 
 FILE_NAME = "report.html"
 
-_EXAMPLE_COLUMNS = 12
 # Keeps the page to a few megabytes.
-_MOST_BARS = 20_000
-# Okabe and Ito's colours, which colour-blind readers can tell apart.
-_COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442", "#777777")
-_SHADES = ("#cfe1f2", "#93c4de", "#4a98c9", "#1764ab", "#08306b")
-_GAP = "#ececec"
+_MOST_BARS = 4000
+# After Okabe and Ito's colours, which colour-blind readers can tell apart, dark enough for white text.
+_COLOURS = ("#0068a5", "#b36b00", "#00805e", "#b0508a", "#5a4fb0", "#c04a00", "#2b8296", "#666666")
 
 
-def fit_page(findings: Findings, summary: dict[str, Any]) -> str:
-    """The report of a fit."""
-    panels, k = findings.panels(), summary["k"]
-    names = [panel.name for panel in panels]
-    points, labels, shown = findings.map(names)
-    history = np.array(summary["history"])
-    heights = (history - history.min()) / (np.ptp(history) or 1)
+def fit_page(name: str, run: dict[str, Any], facts: Explanation, hide_rows: bool) -> str:
+    """The report of a fit of the table called `name`. `run` is its summary."""
+    by_name = {column.subject.name: column for column in facts.figures}
+    columns = [column for column in facts.figures if column.subject.outcome]
+    columns += [by_name[name] for name in facts.strengths]
+    most = max(_MOST_BARS // (run["k"] + 1), 1)
     return _template("fit.html").render(
-        name=findings.name,
-        run=summary,
-        traits=[findings.traits(cluster, panels) for cluster in range(k)],
-        strengths={panel.name: panel.strength for panel in panels},
-        panels=panels[: max(_MOST_BARS // (k + 1), 1)],
-        example_columns=names[:_EXAMPLE_COLUMNS],
-        examples=None if findings.hide_rows else findings.examples(names[:_EXAMPLE_COLUMNS]),
-        points=[
-            (cluster, (15 + points[labels == cluster] * [570, 370]).round().astype(int))
-            for cluster in np.unique(labels)
-        ],
-        variance_shown=shown,
-        curve=list(
-            zip(
-                np.linspace(10, 590, len(history)).round(1),
-                (110 - 100 * heights).round(1),
-                strict=True,
-            )
-        ),
+        name=_short(name),
+        run=run,
+        facts=facts,
+        segments=facts.segments,
+        verdict=verdict_of(run),
+        basis=basis_of(run, facts.sample_rows),
+        outliers=outliers_of(run),
+        panels=[charts.panel(column) for column in columns[:most]],
+        panels_left_out=max(len(columns) - most, 0),
+        examples=None if hide_rows else facts.examples,
+        dots=charts.dots(facts.scatter),
+        curve=charts.curve(np.array(run["history"])),
+        left_out=_grouped_by_reason(run["columns"], by_name.keys() - facts.strengths.keys()),
+        sharing=_sharing_a_weight(run["columns"]),
     )
 
 
@@ -54,31 +49,44 @@ def drift_page(name: str, summary: dict[str, Any]) -> str:
     """The report of a prediction."""
     columns = sorted(summary["drift"]["columns"].items(), key=lambda pair: -pair[1]["psi"])
     return _template("drift.html").render(
-        name=name, run=summary, drift=summary["drift"], columns=columns
+        name=_short(name),
+        run=summary,
+        drift=summary["drift"],
+        columns=columns,
+        outliers=outliers_of(summary),
     )
+
+
+def _short(name: str) -> str:
+    """A report is passed on, and its readers have no use for the folders that lead to the input."""
+    folder, last = os.path.split(name.rstrip("/"))
+    return name if "*" in last else last or folder
+
+
+def _grouped_by_reason(columns: dict[str, Any], outcomes: set[str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for name, column in columns.items():
+        if "reason" in column:
+            outcome = "described by segment, but not used to form them"
+            groups.setdefault(outcome if name in outcomes else column["reason"], []).append(name)
+    return groups
+
+
+def _sharing_a_weight(columns: dict[str, Any]) -> list[list[str]]:
+    groups = {
+        frozenset([name, *others]): None
+        for name, column in columns.items()
+        if (others := column.get("shares_weight_with"))
+    }
+    widest = [group for group in groups if not any(group < other for other in groups)]
+    return [[name for name in columns if name in group] for group in widest]
 
 
 def _colour(cluster: int) -> str:
     # Beyond the palette, hues step by the golden angle, so that neighbours differ.
-    return (
-        _COLOURS[cluster]
-        if cluster < len(_COLOURS)
-        else f"hsl({cluster * 137.5 % 360:.0f} 55% {35 + cluster % 3 * 12}%)"
-    )
-
-
-def _band_colours(panel: Panel) -> list[str]:
-    count = len(panel.bands) - 1
-    shades = [
-        _SHADES[place] for place in np.linspace(0, len(_SHADES) - 1, count).round().astype(int)
-    ]
-    return [*(shades if panel.ordered else _COLOURS[:count]), _GAP]
-
-
-def _stacked(shares: Array, colours: list[str]) -> str:
-    ends = (np.cumsum(shares) * 100).tolist()
-    stops = (f"{colour} 0 {end:.1f}%" for colour, end in zip(colours, ends, strict=True))
-    return f"linear-gradient(90deg,{','.join(stops)})"
+    if cluster < len(_COLOURS):
+        return _COLOURS[cluster]
+    return f"hsl({cluster * 137.5 % 360:.0f} 55% {28 + cluster % 3 * 6}%)"
 
 
 @functools.cache
@@ -92,6 +100,11 @@ def _template(name: str) -> Any:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"brief": brief, "percent": lambda share: f"{share:.1%}"}
-    environment.globals |= {"colour": _colour, "band_colours": _band_colours, "stacked": _stacked}
+    environment.filters |= {
+        "brief": brief,
+        "counted": counted,
+        "percent": lambda share: f"{share:.1%}",
+        "rounded": percent,
+    }
+    environment.globals |= {"colour": _colour, "shade": charts.shade, "bar": charts.bar}
     return environment.get_template(name)

@@ -1,220 +1,169 @@
-"""Results for a terminal. Users' text goes in as `Text`, never as markup."""
+"""Results for a terminal. Users' text is shown with its control characters spelled out."""
 
 import os
 import re
-import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
+import click
 
 from mixscale.errors import counted
 from mixscale.model.state import ModelState
-from mixscale.report.words import brief, duration, printable
+from mixscale.report.text_layout import screen_width, table, wrapped
+from mixscale.report.verdicts import outliers_of, verdict_of
+from mixscale.report.words import brief, duration
 
-_WIDEST_CELL = 28
-_MOST_COLUMNS = 40
 _MOST_LEVELS = 12
-_PIPE_WIDTH = 120
+# A fit shows as many traits as keep it within this many lines, and leaves the rest to the report.
+_MOST_LINES, _MOST_TRAITS, _MOST_OUTCOMES, _MOST_LEFT_OUT = 60, 3, 3, 5
 
 
 def show_fit(model: ModelState, summary: dict[str, Any]) -> None:
-    """The clusters side by side, then what was left out, the scores and the files."""
-    console = _console()
-    if choice := summary.get("choice"):
-        _choice(console, choice)
-    outcome = "converged after" if summary["converged"] else "stopped at"
-    _say(
-        console,
-        f"{counted(summary['k'], 'cluster')} of {counted(summary['rows'], 'row')} by {summary['method']}: "
-        f"objective {summary['objective']:,.7g}, {outcome} {counted(summary['iterations'], 'iteration')}",
-        "bold",
+    """Each segment's name, size, leading traits and outcomes, and where the rest is."""
+    heading = (
+        f"{counted(summary['k'], 'segment')} of {counted(summary['rows'], 'row')}, "
+        f"by {summary['method']}"
     )
-    spreads = {column.name: column.scale for column in model.encoding.numeric}
-    names = [name for name in summary["columns"] if name in model.centres[0]]
-    rows = _size_rows(summary) + [
-        [name, *(brief(centre[name], spreads.get(name)) for centre in model.centres)]
-        for name in names[:_MOST_COLUMNS]
-    ]
-    _by_cluster(console, rows)
-    if len(names) > _MOST_COLUMNS:
-        _say(console, f"{counted(len(names) - _MOST_COLUMNS, 'more column')} in model.json")
-    _left_out(console, summary["columns"])
-    _ending(console, summary)
+    opening = _bold(heading)
+    if "choice" in summary:
+        opening += _lines(" ".join(verdict_of(summary)), later="")
+    closing = [""] + (_lines(outliers) if (outliers := outliers_of(summary)) else [])
+    closing += _left_out(summary["columns"]) + _ending(summary)
+    report = os.path.join(summary["settings"]["out"], "report.html")
+    closing += _lines(f"Open {report} for every trait, the rules and the charts.")
+    for traits in range(_MOST_TRAITS, 0, -1):
+        body = [line for s in summary["segments"] for line in _segment(s, summary, traits)]
+        if len(opening + body + closing) <= _MOST_LINES:
+            break
+    _print(opening + body + closing)
 
 
 def show_prediction(summary: dict[str, Any]) -> None:
-    """The clusters' sizes, the scores and the files."""
-    console = _console()
-    _say(console, f"{counted(summary['rows'], 'row')} labelled by {summary['method']}", "bold")
-    drift = summary["drift"]
-    _by_cluster(
-        console,
-        [
-            *_size_rows(summary),
-            ["in training", *(f"{share:.1%}" for share in drift["training_shares"])],
-        ],
-    )
-    ranked = sorted(drift["columns"].items(), key=lambda pair: -pair[1]["psi"])[:3]
-    _say(
-        console,
-        "Most drift (stability index): "
-        + ", ".join(f"{name} {column['psi']:.3f}" for name, column in ranked),
-    )
-    _say(
-        console,
-        f"Mean cost {brief(drift['mean_cost'])}, against {brief(drift['training_mean_cost'])} in training",
-    )
-    _ending(console, summary)
+    """The segments' sizes, the drift, the scores and the files."""
+    lines = _bold(f"{counted(summary['rows'], 'row')} labelled by {summary['method']}")
+    if summary["rows"]:
+        drift, names = summary["drift"], summary.get("names") or [""] * summary["k"]
+        shares = zip(summary["sizes"], drift["shares"], drift["training_shares"], strict=True)
+        rows = [
+            [f"{cluster}  {names[cluster]}", brief(size), f"{now:.1%}", f"{before:.1%}"]
+            for cluster, (size, now, before) in enumerate(shares)
+        ]
+        lines += [*table(["segment", "rows", "share", "in training"], rows, screen_width()), ""]
+        ranked = sorted(drift["columns"].items(), key=lambda pair: -pair[1]["psi"])[:3]
+        drifts = ", ".join(f"{name} {column['psi']:.3f}" for name, column in ranked)
+        lines += _lines(f"Most drift (stability index): {drifts}")
+        now, before = brief(drift["mean_cost"]), brief(drift["training_mean_cost"])
+        lines += _lines(f"Mean cost {now}, against {before} in training")
+        lines += _lines(outliers) if (outliers := outliers_of(summary)) else []
+    _print(lines + _ending(summary))
 
 
 def show_unchanged(summary: dict[str, Any]) -> None:
     """Why nothing was done."""
-    _say(
-        _console(),
-        f"Nothing to do: the input and the settings are unchanged, and {summary['settings']['out']} is up to date.",
+    folder = summary["settings"]["out"]
+    _print(
+        _lines(
+            f"Nothing to do: the input and the settings are unchanged, and {folder} is up to date."
+        )
     )
 
 
 def show_description(summary: dict[str, Any]) -> None:
-    """A line for each column, then the frequency tables."""
-    console, columns = _console(), summary["columns"]
-    _say(console, f"{counted(summary['rows'], 'row')}, {counted(len(columns), 'column')}", "bold")
-    figures = ("weight", "missing", "mean", "std", "min", "max")
-    rows = [
-        [
-            name,
-            column["role"],
-            *("" if column.get(key) is None else brief(column[key]) for key in figures),
+    """A line for each column, the numbers' statistics, and the frequency tables."""
+    columns, width = summary["columns"], screen_width()
+    lines = _bold(f"{counted(summary['rows'], 'row')}, {counted(len(columns), 'column')}")
+    for keys, left in (
+        (("role", "weight", "missing"), (0, 1)),
+        (("mean", "std", "min", "max"), (0,)),
+    ):
+        rows = [
+            [name, *("" if column.get(key) is None else brief(column[key]) for key in keys)]
+            for name, column in columns.items()
+            if keys[0] in column
         ]
-        for name, column in columns.items()
-    ]
-    console.print(_table(["column", "role", *figures], rows, left=2))
-    _left_out(console, columns)
+        lines += table(["column", *keys], rows, width, left) if rows else []
+    if reasons := [f"{name}: {c['reason']}" for name, c in columns.items() if "reason" in c]:
+        lines += ["", "Left out"]
+        lines += [line for reason in reasons for line in wrapped(reason, width, "  ", "    ")]
     for name, column in columns.items():
         if levels := column.get("levels"):
             total, ranked = sum(levels.values()), sorted(levels.items(), key=lambda pair: -pair[1])
-            rows = [
-                [level, brief(count), f"{count / total:.1%}"]
-                for level, count in ranked[:_MOST_LEVELS]
-            ]
             if rest := [count for _, count in ranked[_MOST_LEVELS:]]:
-                rows.append([f"({len(rest):,} more)", brief(sum(rest)), f"{sum(rest) / total:.1%}"])
-            console.print(_table([name, "rows", "share"], rows))
+                ranked[_MOST_LEVELS:] = [(f"({len(rest):,} more)", sum(rest))]
+            rows = [[level, brief(count), f"{count / total:.1%}"] for level, count in ranked]
+            lines += table([name, "rows", "share"], rows, width)
+    _print(lines)
 
 
 def show_filling(summary: dict[str, Any]) -> None:
     """How many gaps were filled in each column."""
-    console = _console()
-    _say(
-        console,
-        f"{counted(summary['filled'], 'gap')} filled in {counted(summary['rows'], 'row')}",
-        "bold",
+    lines = _bold(
+        f"{counted(summary['filled'], 'gap')} filled in {counted(summary['rows'], 'row')}"
     )
-    if rows := [
-        [name, brief(column["filled"])]
-        for name, column in summary["columns"].items()
-        if column["filled"]
-    ]:
-        console.print(_table(["column", "filled"], rows))
-    _ending(console, summary)
+    columns = summary["columns"].items()
+    if rows := [[name, brief(column["filled"])] for name, column in columns if column["filled"]]:
+        lines += [*table(["column", "filled"], rows, screen_width()), ""]
+    _print(lines + _ending(summary))
 
 
 def show_scores(summary: dict[str, Any]) -> None:
     """The scores alone."""
-    console = _console()
-    _say(console, f"{counted(summary['scored'], 'row')} scored", "bold")
-    console.print(
-        _table(["score", "value"], [[name, f"{x:.4f}"] for name, x in summary["scores"].items()])
-    )
+    rows = [[name, f"{score:.4f}"] for name, score in summary["scores"].items()]
+    heading = _bold(f"{counted(summary['scored'], 'row')} scored")
+    _print(heading + table(["score", "value"], rows, screen_width()))
 
 
-def _console() -> Console:
-    width = None if sys.stdout.isatty() or "COLUMNS" in os.environ else _PIPE_WIDTH
-    return Console(width=width, highlight=False)
+def _print(lines: Iterable[str]) -> None:
+    # Click drops the bold where the output is no terminal.
+    click.echo("\n".join(lines))
 
 
-def _say(console: Console, text: str, style: str = "") -> None:
-    console.print(Text(printable(text), style), soft_wrap=True)
+def _lines(text: str, first: str = "", later: str = "  ") -> list[str]:
+    return wrapped(text, screen_width(), first, later)
 
 
-def _choice(console: Console, choice: dict[str, Any]) -> None:
-    candidates = choice["candidates"]
-    keys = [
-        key
-        for key in ("k", "objective", "silhouette", "stability", "bic", "likelihood_ratio")
-        if key in candidates[-1]
-    ]
-    console.print(
-        _table(keys, ([brief(candidate.get(key, "")) for key in keys] for candidate in candidates))
-    )
-    _say(console, f"Chose k = {choice['k']}: {choice['reason']}.")
+def _bold(text: str, first: str = "", later: str = "  ") -> list[str]:
+    return [click.style(line, bold=True) for line in _lines(text, first, later)]
 
 
-def _size_rows(summary: dict[str, Any]) -> list[list[str]]:
-    sizes = summary["sizes"]
-    shares = [f"{size / max(sum(sizes), 1):.1%}" for size in sizes]
-    moved = (
-        [["moved by", *(f"{cluster['distance']:.2f}" for cluster in summary["moved"])]]
-        if "moved" in summary
-        else []
-    )
-    return [["rows", *map(brief, sizes)], ["share", *shares], *moved]
+def _segment(segment: dict[str, Any], summary: dict[str, Any], traits: int) -> list[str]:
+    cluster, share = segment["cluster"], segment["rows"] / (summary["rows"] - summary["unlabelled"])
+    size = f"{counted(segment['rows'], 'row')}, {share:.1%}"
+    if "moved" in summary:
+        size += f", moved by {summary['moved'][cluster]['distance']:.2f}"
+    number = f"{cluster:<{len(str(summary['k'] - 1))}}  "
+    indent = " " * len(number)
+    lines = ["", *_bold(f"{segment['name']} ({size})", number, indent)]
+    for mark, facts in (
+        ("- ", segment["traits"][:traits]),
+        ("> ", segment["outcomes"][: min(traits + 1, _MOST_OUTCOMES)]),
+    ):
+        for fact in facts:
+            lines += _lines(fact["text"], indent + mark, indent + "  ")
+    return lines
 
 
-def _by_cluster(console: Console, rows: list[list[str]]) -> None:
-    """One column for each cluster, in as many tables as the width needs."""
-    header = ["cluster", *map(str, range(len(rows[0]) - 1))]
-    widths = [
-        min(max(map(len, cells)), _WIDEST_CELL) + 3 for cells in zip(header, *rows, strict=True)
-    ]
-    pages: list[list[int]] = [[0]]
-    for place in range(1, len(header)):
-        if len(pages[-1]) > 1 and sum(widths[i] for i in [*pages[-1], place]) > console.width:
-            pages.append([0])
-        pages[-1].append(place)
-    for page in pages:
-        console.print(_table([header[i] for i in page], ([row[i] for i in page] for row in rows)))
-
-
-def _table(header: Sequence[str], rows: Iterable[Sequence[str]], left: int = 1) -> Table:
-    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
-    for place, title in enumerate(header):
-        table.add_column(
-            Text(printable(title)),
-            justify="left" if place < left else "right",
-            max_width=_WIDEST_CELL,
-            overflow="fold",
-        )
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    return table
-
-
-def _left_out(console: Console, columns: dict[str, Any]) -> None:
+def _left_out(columns: dict[str, Any]) -> list[str]:
     reasons = [
-        f"{name} ({column['reason']})" for name, column in columns.items() if "reason" in column
+        f"{name} ({column['reason'].partition(':')[0]})"
+        for name, column in columns.items()
+        if column.get("reason") not in (None, "named in --profile")
     ]
-    if reasons:
-        more = f" and {len(reasons) - _MOST_COLUMNS:,} more" * (len(reasons) > _MOST_COLUMNS)
-        _say(console, f"Left out: {', '.join(reasons[:_MOST_COLUMNS])}{more}")
+    if not reasons:
+        return []
+    more = f" and {len(reasons) - _MOST_LEFT_OUT:,} more" * (len(reasons) > _MOST_LEFT_OUT)
+    return _lines(f"Left out: {', '.join(reasons[:_MOST_LEFT_OUT])}{more}")
 
 
-def _ending(console: Console, summary: dict[str, Any]) -> None:
+def _ending(summary: dict[str, Any]) -> list[str]:
+    lines = []
     if scores := summary.get("scores"):
-        _say(
-            console, "Scores: " + ", ".join(f"{name} {value:.3f}" for name, value in scores.items())
-        )
+        lines += _lines("Scores: " + ", ".join(f"{name} {x:.3f}" for name, x in scores.items()))
     for key, title in (("bic", "BIC"), ("criterion", "Within-cluster criterion")):
         if key in summary:
-            _say(console, f"{title}: {summary[key]:,.7g}")
+            lines += _lines(f"{title}: {summary[key]:,.7g}")
     entries = dict.fromkeys(
         re.sub(r"/.*", "/", re.sub(r"^part-[\w-]+", "*", file)) for file in summary["files"]
     )
-    folder = os.path.join(summary["settings"]["out"], "")
-    _say(
-        console, f"Wrote {folder} ({', '.join(entries)}) in {duration(summary['seconds']['total'])}"
-    )
+    folder, took = os.path.join(summary["settings"]["out"], ""), summary["seconds"]["total"]
+    return lines + _lines(f"Wrote {folder} in {duration(took)}: {', '.join(entries)}")

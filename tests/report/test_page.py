@@ -57,7 +57,10 @@ def test_the_report_tells_what_the_clusters_are(opened):
     mixscale.fit(rows, "2..3", label="known", out="out")
     page = opened("out")
     first, second = page.locator(".cluster").all_inner_texts()
-    assert all(words in first for words in ("300 rows, 60.0%", "higher age (70", "wed yes (100%)"))
+    assert all(
+        words in first
+        for words in ("300 rows, 60.0%", "higher age: typically 69", "wed is yes: 100%")
+    )
     assert "lower age" in second
     assert page.locator(".panel h3").all_inner_texts()[-1] == "noise"
     assert page.locator("#rows tr").count() == 5
@@ -102,7 +105,7 @@ def test_thirty_clusters_of_five_hundred_columns(opened):
     page = opened("out")
     assert (
         page.locator(".cluster").count(),
-        page.locator(".panel").count(),
         page.locator(".panel:visible").count(),
-    ) == (30, 500, 12)
+    ) == (30, 12)
+    assert f"{500 - page.locator('.panel').count()} more columns" in page.inner_text("body")
     assert os.path.getsize("out/report.html") < 4e6

@@ -1,28 +1,53 @@
+import datetime as dt
 import os
 import pty
+import re
 import subprocess
 import sys
 from contextlib import suppress
+
+import numpy as np
+import pytest
 
 from mixscale.report import standard_error
 from tests.helpers import run, written
 
 
-def test_the_table_shows_centres_in_the_users_units():
+def test_each_segment_has_its_name_size_and_traits():
     rows = {"income": [50_000, 52_000, 54_000, 9_000, 11_000], "pet": ["dog"] * 3 + ["cat"] * 2}
-    lines = [line.split() for line in run("fit", written(rows), "--k", 2).stdout.splitlines()]
-    assert ["income", "52,000", "10,000"] in lines
-    assert ["pet", "dog", "cat"] in lines
-    assert ["share", "60.0%", "40.0%"] in lines
-    assert lines[-1][:2] == ["Wrote", "table-clusters/"]
-
-
-def test_many_clusters_wrap_instead_of_being_cut(census):
-    lines = run("fit", census, "--k", 30, "--n-init", 1).stdout.splitlines()
-    headers = [
-        word for line in lines if line.split()[:1] == ["cluster"] for word in line.split()[1:]
+    rows["left"] = ["no", "no", "yes", "yes", "yes"]
+    lines = run("fit", written(rows), "--k", 2, "--profile", "left").stdout.splitlines()
+    assert lines[2:6] == [
+        "0  High income, dog (3 rows, 60.0%)",
+        "   - higher income: typically 52,000, against 50,000 overall",
+        "   - pet is dog: 100%, against 60% overall",
+        "   > left is yes: 33%, against 60% overall",
     ]
-    assert headers == [str(number) for number in range(30)]
+    assert "table-clusters/report.html" in lines[-1]
+
+
+def test_every_one_of_many_segments_is_shown(census):
+    shown = run("fit", census, "--k", 30, "--n-init", 1).stdout
+    assert re.findall(r"(?m)^(\d+)  ", shown) == [str(number) for number in range(30)]
+
+
+@pytest.mark.parametrize("name", ["c{}", "the_answer_given_to_survey_question_number_{}"])
+def test_eighty_columns_in_eight_segments_fit_seventy_lines_of_eighty(name):
+    rng, group = np.random.default_rng(0), np.arange(400) % 8
+    rows = {name.format(j): rng.normal(size=8)[group] + rng.normal(size=400) for j in range(80)}
+    lines = run("fit", written(rows), "--k", 8, "--n-init", 1).output.splitlines()
+    assert len(lines) <= 70
+    assert max(map(len, lines)) <= 80
+
+
+def test_describe_keeps_long_names_levels_and_times_whole():
+    name, level = "the_moment_at_which_the_customer_first_signed_up", "a rather long level " * 5
+    start = dt.datetime(2020, 1, 1, 10, 30, 15)
+    rows = {name: [start + dt.timedelta(days=d) for d in range(4)], "plan": [level, "b"] * 2}
+    shown = run("describe", written(rows)).stdout
+    assert max(map(len, shown.splitlines())) <= 80
+    assert {name, "2020-01-01T10:30:15", "2020-01-04T10:30:15", "categorical"} <= set(shown.split())
+    assert level in " ".join(shown.split())
 
 
 def test_markup_and_escapes_stay_text():

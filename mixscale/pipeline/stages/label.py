@@ -12,11 +12,12 @@ from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding, Oddities
 from mixscale.evaluate.histograms import Histograms
 from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts
+from mixscale.explain.measuring import Measurer, Measures
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Assignment
 from mixscale.model.scoring import Scorer
 from mixscale.model.state import ModelState
-from mixscale.output.labels import Extras, labels_folder, labels_writer
+from mixscale.output.labels import Extras, labels_folder, labels_writer, spread_out
 from mixscale.parallel.rows import BlockSource
 from mixscale.sources.cells import read_levels
 from mixscale.sources.places import Place
@@ -36,6 +37,11 @@ class Labelled:
     counts: list[Array]
     contingency: Contingency
     oddities: Oddities = field(default_factory=Oddities)
+    # If the model marks outliers: how many each column makes odd.
+    outliers: Counter[str] | None = None
+    # These two are gathered only if the labeller is asked to.
+    measures: Measures | None = None
+    labels: list[Array] = field(default_factory=list)
 
     @property
     def mean_cost(self) -> float:
@@ -50,6 +56,9 @@ class Labelled:
             list(map(np.add, self.counts, other.counts)),
             merge_counts(self.contingency, other.contingency),
             self.oddities.merge(other.oddities),
+            None if other.outliers is None else other.outliers + (self.outliers or Counter()),
+            self.measures.merge(other.measures) if self.measures and other.measures else None,
+            self.labels + other.labels,
         )
 
 
@@ -70,6 +79,8 @@ class Labeller:
     extras: Extras
     histograms: Histograms
     folder: Place | None
+    measurer: Measurer | None = None
+    keeps_labels: bool = False
 
     @classmethod
     def of(
@@ -86,7 +97,8 @@ class Labeller:
         oddities, write, result = Oddities(), None, None
         with ExitStack() as stack, partition.blamed():
             if self.folder is not None:
-                write = stack.enter_context(labels_writer(self.folder, partition, self.extras))
+                writer = labels_writer(self.folder, partition, self.extras, self._names)
+                write = stack.enter_context(writer)
             for batch, block in self._read(partition, oddities):
                 assignment = self.scorer.assign(block, memberships=write is not None)
                 counted = self._count(batch, block, assignment)
@@ -96,15 +108,20 @@ class Labeller:
         assert result
         return replace(result, oddities=oddities)
 
+    @property
+    def _names(self) -> list[str]:
+        return [column.name for column in self.rows.encoding.columns]
+
     def _read(self, partition: Partition, oddities: Oddities) -> Iterator[tuple[pa.Table, Block]]:
         if isinstance(self.rows, NewRows):
             return self.rows.encoding.read(
                 partition, self.rows.fields + self.extras.fields, oddities
             )
         blocks = self.rows.blocks(partition)
-        if not self.extras.fields:
+        fields = self.extras.fields + (self.measurer.gatherer.fields if self.measurer else ())
+        if not fields:
             return ((None, block) for block in blocks)
-        return zip(partition.read(self.extras.fields), blocks, strict=True)
+        return zip(partition.read(fields), blocks, strict=True)
 
     def _count(self, batch: pa.Table, block: Block, assignment: Assignment) -> Labelled:
         k, terms = len(self.scorer.numbers), assignment.terms
@@ -121,6 +138,17 @@ class Labeller:
             np.bincount(assignment.labels, minlength=k),
             self.histograms.count(block, assignment.labels, k),
         )
-        return Labelled(
+        found = Labelled(
             sizes, len(block.skipped), objective, float(terms.sum()), counts, contingency
         )
+        if (odd := assignment.odd) is not None:
+            by_column = np.bincount(odd[odd >= 0]).tolist()
+            found = replace(
+                found, outliers=Counter(dict(zip(self._names, by_column, strict=False)))
+            )
+        if self.measurer:
+            beside = self.measurer.gatherer.beside(batch, block)
+            found = replace(found, measures=self.measurer((block, beside), assignment.labels))
+        if self.keeps_labels:
+            found = replace(found, labels=[spread_out(block, assignment.labels, -1)])
+        return found

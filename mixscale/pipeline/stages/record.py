@@ -10,6 +10,7 @@ from mixscale.evaluate.histograms import Histograms
 from mixscale.methods.method import Method
 from mixscale.model.state import ModelState
 from mixscale.pipeline.session import Session
+from mixscale.pipeline.stages.diagnose import shared_weights
 from mixscale.pipeline.stages.label import Labelled
 from mixscale.pipeline.stages.profile import Profiled
 from mixscale.pipeline.stages.search import Found
@@ -40,6 +41,10 @@ def fit_document(
 ) -> dict[str, Any]:
     """The summary's account of the search and the columns."""
     (search, run, choice), method = found, found.search.method
+    columns = columns_document(profiled, column_weights(model.encoding, method))
+    sharing, sharing_notes = shared_weights(model.encoding, method)
+    for name, others in sharing.items():
+        columns[name]["shares_weight_with"] = others
     return {
         "method": method.settings.method,
         "iterations": len(run.history),
@@ -48,13 +53,14 @@ def fit_document(
         **method.figures(labelled.objective, run.best.costs, search.sample.block),
         "settings": job.settings.with_method(method.settings).document(),
         **({"choice": asdict(choice)} if choice else {}),
-        "notes": profiled.notes() + _binning_notes(model.encoding, method),
-        "columns": columns_document(profiled, column_weights(model.encoding, method)),
+        "notes": profiled.notes() + _binning_notes(model.encoding, method) + sharing_notes,
+        "columns": columns,
     }
 
 
 def _binning_notes(encoding: Encoding, method: Method) -> list[str]:
-    if not (binned := [column.name for column in encoding.categorical if column.bins]):
+    binned = [column.name for column in encoding.categorical if column.bins]
+    if not (binned and method.settings.bins):
         return []
     return [
         f"{method.settings.method} works on levels, so {listing(binned, 6)} went into up to "

@@ -1,0 +1,130 @@
+"""The stage that explains the clusters.
+
+The rules are found on drawn rows before labelling, so that the labelling pass can measure them on
+every row, along with each column's totals. No pass over the table is added for that.
+"""
+
+import math
+import operator
+from dataclasses import replace
+
+import numpy as np
+
+from mixscale.blocks.encoding import Encoding
+from mixscale.explain.drawing import Drawer, Drawn, chances_by_cluster, rows_to_draw
+from mixscale.explain.evidence import Evidence
+from mixscale.explain.explanation import Explanation, explain
+from mixscale.explain.gathering import Gatherer
+from mixscale.explain.measuring import Measurer
+from mixscale.explain.rules import find_rules
+from mixscale.explain.subjects import Category, Quantity, Subject
+from mixscale.model.state import ModelState
+from mixscale.parallel.rows import BlockSource
+from mixscale.pipeline.session import Session
+from mixscale.pipeline.stages.label import Labelled
+from mixscale.pipeline.stages.profile import Profiled, profile_table
+from mixscale.profile.roles import Role
+from mixscale.settings import MethodSettings
+from mixscale.sources.formats.frames import Slice
+from mixscale.sources.reading.level_names import level_keys, strings
+
+
+class Explaining:
+    """Explains one fit, in three steps that go between the fit's own stages."""
+
+    def __init__(self, job: Session, profiled: Profiled, encoding: Encoding) -> None:
+        """Settle what to describe. This comes before encoding, which lets the decoded cells go."""
+        self._job, self._partitions = job, job.table.partitions
+        self._mean_weight = profiled.profile.weight / profiled.profile.rows
+        with job.watch.stage("explain"):
+            subjects = [_subject(profiled, name, outcome=False) for name in profiled.used()]
+            subjects += _outcomes(job, profiled)
+            # A small table is held in memory, and described from its own cells at full precision.
+            self._whole = job.table.rows <= rows_to_draw(len(subjects))
+            self._gatherer = Gatherer.of(subjects, encoding, read_all=self._whole)
+            if self._whole and not job.runner.remote:
+                self._partitions = tuple(
+                    replace(p, pieces=tuple(map(Slice, p.read(self._gatherer.fields))), kept=None)
+                    for p in self._partitions
+                )
+
+    def find_rules(self, model: ModelState, source: BlockSource) -> Measurer | None:
+        """Draw labelled rows and find the rules. Returns what the labelling pass must measure, if anything."""
+        job, gatherer, k = self._job, self._gatherer, len(model.sizes)
+        with job.watch.stage("explain"):
+            chances = chances_by_cluster(model.sizes, len(gatherer.subjects)) / self._mean_weight
+            chances = np.full(k, np.inf) if self._whole else chances
+            task = Drawer(source, model.scorer(), gatherer, chances, job.settings.seed)
+            drawn = job.runner.fold("Explaining", task, self._partitions, operator.add)
+            self._evidence = Evidence.of(gatherer, Drawn.joined(drawn), k)
+            self._measurer = Measurer(gatherer, find_rules(self._evidence))
+        return None if self._whole else self._measurer
+
+    def finish(self, labelled: Labelled, earlier: ModelState | None) -> Explanation:
+        """Work the facts out, now that every row has its label."""
+        with self._job.watch.stage("explain"):
+            drawn = self._evidence.drawn
+            measures = labelled.measures or self._measurer(drawn.blocks, drawn.labels)
+            sizes, names = labelled.sizes.tolist(), earlier.names if earlier else ()
+            return explain(self._evidence, self._measurer, measures, sizes, not self._whole, names)
+
+
+def _outcomes(job: Session, profiled: Profiled) -> list[Subject]:
+    """The columns of --profile and --label, which the fit's own profile passed by."""
+    roles, table = profiled.roles, job.table
+    names = table.names(roles.profile, "--profile")
+    # Known classes are levels, even where they are written as numbers.
+    classes = [] if roles.label is None or roles.label in roles.ordinal else [roles.label]
+    names = list(dict.fromkeys([*names, *([] if roles.label is None else [roles.label])]))
+    if not names:
+        return []
+    numeric = [name for name in table.names(roles.numeric, "--numeric") if name not in classes]
+    described = replace(
+        roles,
+        columns=names,
+        numeric=numeric,
+        categorical=[*roles.categorical, *classes],
+        ignore=(),
+        profile=(),
+        label=None,
+        weight={},
+    )
+    outcomes = profile_table(table, described, MethodSettings(), job.runner)
+    job.warn(*outcomes.warnings())
+    # A constant or empty outcome is described too, though it would be left out of a fit.
+    surveyed = outcomes.raw.numbers.keys() | outcomes.raw.levels.keys()
+    if unread := [name for name in names if name not in surveyed]:
+        job.warn(f"column {unread[0]!r} holds the row weights, so it is not profiled.")
+    return [_subject(outcomes, name, outcome=True) for name in names if name in surveyed]
+
+
+def _subject(profiled: Profiled, name: str, outcome: bool) -> Subject:
+    choice, exact = profiled.choices[name], profiled.roles.exact_levels
+    common = choice.field, outcome, bool(profiled.gaps(name))
+    if name in profiled.levels:
+        table, ordered = profiled.levels[name], choice.role == Role.ORDINAL
+        levels = choice.order if ordered and choice.order else table.names
+        written = sorted(profiled.profile.levels[name].weights)
+        spellings: dict[str, list[str]] = {}
+        for key, text in zip(level_keys(strings(written), exact).to_pylist(), written, strict=True):
+            spellings.setdefault(key, []).append(text)
+        keys = level_keys(strings(levels), exact).to_pylist()
+        by_level = tuple(
+            tuple(spellings.get(key, [level])) for key, level in zip(keys, levels, strict=True)
+        )
+        return Category(*common, levels, ordered, exact, by_level, bool(table.rare))
+    summary = profiled.raw.numbers[name]
+    moments = summary.moments
+    low, high, mean = moments.lowest, moments.highest, moments.mean
+    # No spread between two ends is as wide as that of values that all lie at the ends.
+    at_the_ends = math.isclose(moments.variance, (high - mean) * (mean - low), rel_tol=1e-10)
+    return Quantity(
+        *common,
+        reader=replace(profiled.readers[name], bounds=None),
+        lowest=low,
+        highest=high,
+        deviation=moments.deviation,
+        whole=summary.whole,
+        two_valued=low < high and at_the_ends and summary.probed <= {low, high},
+        has_infinities=bool(moments.infinite),
+    )

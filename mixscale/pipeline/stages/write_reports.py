@@ -1,0 +1,61 @@
+"""The stage that writes the explanation: profiles.json, the page and, if asked, the workbook."""
+
+import json
+from collections.abc import Iterator
+from typing import Any
+
+import pyarrow as pa
+
+from mixscale.explain.explanation import PROFILES_FILE, Explanation
+from mixscale.model.state import ModelState
+from mixscale.output.labels import spread_out
+from mixscale.pipeline.session import Session
+from mixscale.report import page, workbook
+
+
+def write_reports(
+    job: Session, model: ModelState, summary: dict[str, Any], explanation: Explanation
+) -> None:
+    """Write them into the output's staging folder."""
+    assert job.staging
+    # An entry to a line: indenting takes Python's slow encoder, and five times the lines.
+    entries = ",\n".join(map(json.JSONEncoder(allow_nan=False).encode, explanation.profiles()))
+    (job.staging / PROFILES_FILE).write_bytes(f"[\n{entries}\n]\n".encode())
+    if job.settings.excel:
+        _write_workbook(job, model, summary, explanation)
+    run = summary | {"warnings": job.warnings}
+    text = page.fit_page(job.table.name, run, explanation, job.settings.hide_rows)
+    (job.staging / page.FILE_NAME).write_bytes(text.encode(errors="replace"))
+
+
+def _write_workbook(
+    job: Session, model: ModelState, summary: dict[str, Any], explanation: Explanation
+) -> None:
+    assert job.staging
+    table, rows = job.table, None
+    if table.rows > workbook.MOST_ROWS:
+        job.warn(
+            f"{workbook.FILE_NAME} has no sheet of rows, because a sheet holds "
+            f"{workbook.MOST_ROWS:,} and there are {table.rows:,}. They are in labels/."
+        )
+    elif not job.settings.hide_rows:
+        rows = _labelled_rows(job, model)
+    book = workbook.write(table.name, summary, explanation, rows, job.settings.scratch)
+    job.warn(*book.warnings)
+    (job.staging / workbook.FILE_NAME).write_bytes(book.content)
+
+
+def _labelled_rows(job: Session, model: ModelState) -> Iterator[workbook.Rows]:
+    scorer, fields = model.scorer(), list(job.table.fields.values())
+    names = [column.name for column in model.encoding.columns]
+    with job.runner.progress.of("Workbook", job.table.rows) as advance:
+        for partition in job.table.partitions:
+            for batch, block in model.encoding.read(partition, fields):
+                labels, _, _, odd = scorer.assign(block)
+                odd = None if odd is None else spread_out(block, odd, -1).tolist()
+                yield workbook.Rows(
+                    pa.table(batch),
+                    spread_out(block, labels, -1).tolist(),
+                    None if odd is None else [None if j < 0 else names[j] for j in odd],
+                )
+                advance(batch.num_rows)
