@@ -191,3 +191,24 @@ class WeightedKMeans(_Scaled):
 
     _method = "weighted"
     p: float = 2.0
+
+
+@dataclass(eq=False, repr=False, kw_only=True)
+class Robust(Clusterer):
+    """The method of `mixscale.segment`, which long tails and wild values do not throw off.
+
+    Parameters
+    ----------
+    outliers : bool, default True
+        Whether the model marks the rows that fit no cluster. `predict` gives those a cluster too.
+    {shared}
+
+    Examples
+    --------
+    >>> rows = [[1.0, "a"], [1.5, "a"], [2.0, "a"], [8.0, "b"], [9.0, "b"]]
+    >>> Robust(2).fit_predict(rows).tolist()
+    [0, 0, 0, 1, 1]
+    """
+
+    _method = "robust"
+    outliers: bool = True
