@@ -21,6 +21,8 @@ from mixscale.sources.cells import (
     read_levels,
     read_row_weights,
 )
+from mixscale.sources.kinds import Kind, kind_of
+from mixscale.sources.reading.column_reading import Reading
 from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import Field
 from mixscale.sources.table import Partition
@@ -54,6 +56,9 @@ class Encoding:
     filler: Constants | Donors | None = None
     # Whether a block also holds the rows that have no usable cell, to have them filled.
     every_row: bool = False
+    # Whether a number or a boolean also matches a level that spells it otherwise, as 00501 does 501.
+    # Models of format 1 did not do that.
+    by_value: bool = True
 
     @cached_property
     def slots(self) -> Slots:
@@ -127,6 +132,13 @@ class Encoding:
             return bins, np.arange(count + 2)
         levels = read_levels(batch, column.name)
         places = levels.positions_in(self._keys[j], self.exact_levels)
+        kind = kind_of(batch.column(column.name).type)
+        if self.by_value and kind in (Kind.NUMBER, Kind.BOOLEAN) and (places == count).any():
+            spelled = strings(column.levels).dictionary_encode()
+            names = (
+                Reading(kind, levels=True, gap_words=()).level_names(spelled).dictionary_decode()
+            )
+            places = np.where(places == count, levels.positions_in(names, exact=True), places)
         if oddities and (unknown := places == count).any():
             oddities.unseen[column.name] += int(np.count_nonzero(unknown[levels.codes]))
         return levels.codes, places

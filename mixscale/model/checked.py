@@ -17,6 +17,18 @@ def array_of(values: Any, *shape: int) -> Array:
     return array
 
 
+def text_of(value: Any) -> str:
+    """A string."""
+    require(isinstance(value, str), "a name is not text")
+    return value
+
+
+def texts_of(values: Any) -> tuple[str, ...]:
+    """A list of strings."""
+    require(isinstance(values, list | tuple), "a list of names is no list")
+    return tuple(map(text_of, values))
+
+
 def optional(convert: Callable[[Any], Any], value: Any) -> Any:
     """The converted value, or None for None."""
     return None if value is None else convert(value)

@@ -10,6 +10,7 @@ from mixscale.evaluate.drift import Training
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.model.scoring import Scorer
+from mixscale.sources.reading.remembered import Remembered
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,8 @@ class ModelState:
     training: Training | None = None
     # The segments' names, by cluster. A model of format 1 has none.
     names: tuple[str, ...] = ()
+    # How its table was read. A model of format 1 does not know.
+    remembered: Remembered | None = None
 
     def name_of(self, cluster: int) -> str:
         return self.names[cluster] if self.names else f"Cluster {cluster}"

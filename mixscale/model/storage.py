@@ -11,10 +11,13 @@ from mixscale.blocks.columns import Bins, CategoricalColumn, NumericColumn
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError
 from mixscale.evaluate.drift import Training
-from mixscale.model.checked import array_of, optional, require
+from mixscale.methods.registry import METHODS
+from mixscale.model.checked import array_of, optional, require, text_of, texts_of
 from mixscale.model.state import ModelState
 from mixscale.model.stored_costs import costs_document, costs_from
 from mixscale.model.stored_filler import filler_document, filler_from
+from mixscale.model.stored_reading import remembered_document, remembered_from
+from mixscale.settings import CHOICES
 from mixscale.sources.cells import NumberReader
 from mixscale.sources.places import Place
 from mixscale.sources.schema import Kind
@@ -25,7 +28,6 @@ FILE_NAME = "model.json"
 
 def to_document(model: ModelState) -> dict[str, Any]:
     """The model as JSON values."""
-    encoding = model.encoding
     return {
         "format_version": FORMAT_VERSION,
         "method": model.method,
@@ -35,17 +37,40 @@ def to_document(model: ModelState) -> dict[str, Any]:
             {"cluster": number, "name": model.name_of(number), "size": size, "centre": centre}
             for number, (size, centre) in enumerate(zip(model.sizes, model.centres, strict=True))
         ],
-        "encoding": {
-            "missing": encoding.missing,
-            "exact_levels": encoding.exact_levels,
-            "also_required": encoding.also_required,
-            "filler": filler_document(encoding.filler),
-            "numeric": [_numeric_document(column) for column in encoding.numeric],
-            "categorical": [_categorical_document(column) for column in encoding.categorical],
-        },
+        "reading": optional(remembered_document, model.remembered),
+        "encoding": encoding_document(model.encoding),
         "costs": {"clusters": model.numbers, **costs_document(model.costs)},
         "training": optional(_training_document, model.training),
     }
+
+
+def encoding_document(encoding: Encoding) -> dict[str, Any]:
+    """How rows become blocks, as JSON values."""
+    return {
+        "missing": encoding.missing,
+        "exact_levels": encoding.exact_levels,
+        "by_value": encoding.by_value,
+        "also_required": encoding.also_required,
+        "filler": filler_document(encoding.filler),
+        "numeric": [_numeric_document(column) for column in encoding.numeric],
+        "categorical": [_categorical_document(column) for column in encoding.categorical],
+    }
+
+
+def encoding_from(stored: dict[str, Any], format_version: int) -> Encoding:
+    """The encoding that `encoding_document` wrote in this version of the format."""
+    exact = bool(stored["exact_levels"])
+    require(stored["missing"] in CHOICES["missing"], "its rule for gaps is unknown")
+    encoding = Encoding(
+        tuple(_numeric(column, exact) for column in stored["numeric"]),
+        tuple(_categorical(column, exact) for column in stored["categorical"]),
+        stored["missing"],
+        exact,
+        also_required=texts_of(stored["also_required"]),
+        by_value=format_version > 1 and bool(stored["by_value"]),
+    )
+    require(len(set(encoding.inputs)) == len(encoding.inputs), "it has a column twice")
+    return replace(encoding, filler=filler_from(stored["filler"], encoding))
 
 
 def model_file(path: str | os.PathLike[str]) -> Place:
@@ -66,7 +91,14 @@ def load_model(path: str | os.PathLike[str]) -> ModelState:
             return from_document(json.loads(file.read_bytes()), file.name)
     except InputError:
         raise
-    except (ValueError, KeyError, TypeError, IndexError, AttributeError) as error:
+    except (
+        ValueError,
+        LookupError,
+        TypeError,
+        AttributeError,
+        ArithmeticError,
+        RecursionError,
+    ) as error:
         detail = f"{error} is absent" if isinstance(error, KeyError) else str(error)
         raise InputError(
             f"{file} is damaged or is not a mixscale model ({detail}). Restore it, or fit again."
@@ -76,37 +108,44 @@ def load_model(path: str | os.PathLike[str]) -> ModelState:
 def from_document(document: dict[str, Any], name: str) -> ModelState:
     """The model that `to_document` wrote. Kernels trust their arrays, so every shape is checked."""
     version = document["format_version"]
+    require(type(version) is int and version > 0, "its format version is no number")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{name} has format version {version}, and this mixscale reads up to {FORMAT_VERSION}. "
             "Upgrade mixscale."
         )
-    stored = document["encoding"]
-    exact = bool(stored["exact_levels"])
-    encoding = Encoding(
-        tuple(_numeric(column, exact) for column in stored["numeric"]),
-        tuple(_categorical(column, exact) for column in stored["categorical"]),
-        stored["missing"],
-        exact,
-        also_required=tuple(stored["also_required"]),
-    )
-    encoding = replace(encoding, filler=filler_from(stored["filler"], encoding))
+    encoding = encoding_from(document["encoding"], version)
+    known = optional(remembered_from, document["reading"]) if version > 1 else None
+    require(known is None or set(known.columns) >= set(encoding.inputs), "a column has no reading")
+    options = document["options"]
+    require(isinstance(options, dict), "its options are no table")
+    optional(texts_of, options.get("na"))
     numbers, clusters = tuple(map(int, document["costs"]["clusters"])), document["clusters"]
     require(
         bool(numbers) and sorted(numbers) == list(range(len(clusters))),
         "its clusters do not add up",
     )
     require(bool(encoding.columns), "it has no columns")
+    require(document["method"] in METHODS, "its method is unknown")
+    centres = [dict(cluster["centre"]) for cluster in clusters]
+    names = {column.name for column in encoding.columns}
+    require(
+        all(set(centre) == names for centre in centres), "a centre has other columns than the model"
+    )
+    require(all(int(cluster["size"]) >= 0 for cluster in clusters), "a size is negative")
+    titles = tuple(text_of(cluster["name"]) for cluster in clusters if "name" in cluster)
+    require(len(titles) in (0, len(clusters)), "a cluster has no name")
     return ModelState(
         document["method"],
-        document["options"],
+        options,
         encoding,
         costs_from(document["costs"], len(numbers), encoding),
         numbers,
-        [dict(cluster["centre"]) for cluster in clusters],
+        centres,
         [int(cluster["size"]) for cluster in clusters],
         _training(document["training"], encoding),
-        tuple(str(cluster["name"]) for cluster in clusters if "name" in cluster),
+        titles,
+        known,
     )
 
 
@@ -145,10 +184,12 @@ def _numeric_document(column: NumericColumn) -> dict[str, Any]:
 
 
 def _numeric(stored: dict[str, Any], exact: bool) -> NumericColumn:
-    order = optional(lambda names: tuple(map(str, names)), stored["order"])
+    order = optional(texts_of, stored["order"])
+    require(order != (), "an order has no levels")
     bounds = optional(lambda pair: tuple(array_of(pair, 2).tolist()), stored["bounds"])
-    reader = NumberReader(str(stored["name"]), order, exact, int(stored["anchor"]), bounds)
+    reader = NumberReader(text_of(stored["name"]), order, exact, int(stored["anchor"]), bounds)
     origin, scale = array_of([stored["origin"], stored["scale"]], 2).tolist()
+    require(abs(reader.anchor) <= 2**64, "an anchor is too large")
     require(scale > 0, "a scale is not positive")
     return NumericColumn(reader, origin, scale, Kind(stored["kind"]), bool(stored["zoned"]))
 
@@ -159,9 +200,9 @@ def _categorical_document(column: CategoricalColumn) -> dict[str, Any]:
 
 
 def _categorical(stored: dict[str, Any], exact: bool) -> CategoricalColumn:
-    levels, bins = tuple(map(str, stored["levels"])), stored["bins"]
+    levels, bins = texts_of(stored["levels"]), stored["bins"]
     if bins is not None:
         edges = tuple(array_of(bins["edges"], len(bins["edges"])).tolist())
         require(len(edges) < len(levels), "a column has more bins than levels")
         bins = Bins(_numeric(bins["of"], exact), edges)
-    return CategoricalColumn(str(stored["name"]), levels, bins)
+    return CategoricalColumn(text_of(stored["name"]), levels, bins)

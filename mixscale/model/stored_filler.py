@@ -10,6 +10,7 @@ from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block
 from mixscale.model.checked import array_of, optional, require
+from mixscale.settings import CHOICES
 
 
 def filler_document(filler: Constants | Donors | None) -> dict[str, Any] | None:
@@ -54,6 +55,7 @@ def filler_from(stored: dict[str, Any] | None, encoding: Encoding) -> Constants 
             optional(lambda values: array_of(values, numeric), stored["numbers"]),
             codes(slots.gaps),
         )
+    require(stored["draw"] in CHOICES["draw"], "its way to draw donors is unknown")
     count = len(stored["weights"])
     numbers = array_of(stored["numbers"], count, numeric).astype(np.float32)
     pool = Block(numbers, codes(slots.rare, count), array_of(stored["weights"], count))

@@ -1,6 +1,7 @@
 """Score any clustering against known classes, in one streaming pass."""
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 from mixscale.errors import InputError, counted
@@ -16,7 +17,9 @@ from mixscale.sources.table import Partition
 
 def evaluate(source: Any, cluster: str, settings: Settings, progress: Progress) -> dict[str, Any]:
     """The scores of the column `cluster` against the column `settings.label`."""
-    with session("evaluate", source, settings, progress) as job:
+    # Both columns are names of groups, however they are spelled, and no other column is read.
+    reading = replace(settings, columns=(cluster,), categorical=(cluster,))
+    with session("evaluate", source, reading, progress) as job:
         table = job.table
         fields = table.field(cluster, "--cluster"), table.field(settings.label or "", "--label")
         for field in fields:
@@ -30,7 +33,14 @@ def evaluate(source: Any, cluster: str, settings: Settings, progress: Progress) 
             )
         if unscored := table.rows - counts.total():
             job.warn(f"left out {counted(unscored, 'row')} without a cluster or a class.")
-        return job.finish({"rows": table.rows, "scored": counts.total(), "scores": scores(counts)})
+        return job.finish(
+            {
+                "rows": table.rows,
+                "scored": counts.total(),
+                "scores": scores(counts),
+                "settings": settings.document(),
+            }
+        )
 
 
 def _count(fields: tuple[Field, Field], exact: bool, partition: Partition) -> Contingency:

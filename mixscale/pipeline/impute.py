@@ -7,15 +7,16 @@ from typing import Any, NamedTuple
 import pyarrow as pa
 
 from mixscale.errors import InputError, counted
-from mixscale.model.matching import model_fields
+from mixscale.model.matching import level_columns, model_fields, readings_of
 from mixscale.output.folder import HIDDEN_SUMMARY
 from mixscale.pipeline.session import session
 from mixscale.pipeline.stages.fill import with_filler
 from mixscale.pipeline.stages.prepare import prepare
 from mixscale.pipeline.stages.profile import Profiled, profile_table
 from mixscale.pipeline.stages.write_filled import TableFiller, constant_columns, merge_filled
-from mixscale.progress import Progress
+from mixscale.progress import Progress, PythonWarnings
 from mixscale.settings import Settings
+from mixscale.sources.reading.remembered import Remembered
 from mixscale.sources.schema import Kind
 
 
@@ -29,17 +30,29 @@ class Imputed(NamedTuple):
 
 def apply(filler: TableFiller, source: Any) -> pa.Table:
     """Fill another table with what an earlier imputation learned."""
-    with session("impute", source, Settings(), Progress()) as job:
-        model_fields(filler.encoding, job.table)
+    with session("impute", source, Settings(), PythonWarnings(), _remembered(filler)) as job:
+        used = model_fields(filler.encoding, job.table)
+        job.warn(*(f"column {field.name!r} {field.remark}" for field in used if field.remark))
         learned = {field.name: field for field in filler.fields}
         fields = tuple(
-            learned[name] if field.kind == Kind.EMPTY else field
+            learned.get(name, field) if field.kind == Kind.EMPTY else field
             for name, field in job.table.fields.items()
         )
         task = replace(filler, fields=fields, metadata=job.table.metadata)
         return pa.concat_tables(
             job.runner.fold("Filling", task, job.table.partitions, merge_filled)[1]
         )
+
+
+def _remembered(filler: TableFiller) -> Remembered:
+    if not any(field.reading for field in filler.fields):
+        # A filler that was pickled before columns had readings.
+        return Remembered(levels=frozenset(level_columns(filler.encoding)), scoring=True)
+    readings = readings_of(filler.encoding, filler.fields)
+    constant = {
+        f.name: f.reading for f in filler.fields if f.reading and f.name in filler.constants
+    }
+    return Remembered(constant | readings, scoring=True)
 
 
 def impute(source: Any, settings: Settings, progress: Progress) -> Imputed:

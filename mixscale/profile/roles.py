@@ -8,17 +8,15 @@ from enum import StrEnum
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
 from mixscale.settings import RoleSettings
+from mixscale.sources.naming import LONG_TABLE
+from mixscale.sources.reading import keys
 from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import QUANTITIES, Field, Kind
 from mixscale.sources.table import Table
 
-# With fewer rows than this, any column can look like an identifier.
-_ROWS_TO_JUDGE = 20
-_NEARLY_UNIQUE = 0.9
-_WORDS_OF_FREE_TEXT = 6
-_IDENTIFIER_NAME = re.compile(
-    r"(?i:(^|[\W_])id$|^id[\W_]|^(key|index|row|unnamed: \d+)$)|[a-z]I[dD]$|^$"
-)
+# Keys by other names are known before any row is profiled: see sources/reading/keys.py.
+_INDEX_NAME = re.compile(r"(?i)index|row|unnamed: \d+|")
+DOUBTFUL = "in doubt: its cells can be read in more than one way"
 
 
 class Role(StrEnum):
@@ -62,14 +60,14 @@ def choose_roles(table: Table, settings: RoleSettings) -> dict[str, Choice]:
     weighted = [table.field(name, "--weight").name for name in settings.weight]
     choices = {}
     for name, field in table.fields.items():
-        named = name in roles or name in only or name in weighted
-        if name not in reasons and not named and (reason := _unusable(field)):
+        named = name in roles or name in only or name in weighted or field.known
+        if name not in reasons and not named and (reason := _unusable(field, table)):
             reasons[name] = reason
         if name in reasons:
             choices[name] = Choice(field, Role.IGNORED, reason=reasons[name])
             continue
         check_plain(field, table)
-        if field.doubt and name not in roles:
+        if field.doubt and not _settled(field, roles.get(name)):
             raise InputError(f"column {name!r} {field.doubt}")
         role = roles.get(name) or _usual_role(field)
         order = _order(name, settings, field) if role == Role.ORDINAL else None
@@ -102,9 +100,15 @@ def reason_against_numbers(choice: Choice, summary: NumberSummary) -> str | None
     if moments.lowest == moments.highest:
         return "constant"
     countable = choice.field.kind == Kind.NUMBER and choice.role == Role.NUMERIC and summary.whole
-    if choice.named or not countable or summary.repeats or moments.gaps or count < _ROWS_TO_JUDGE:
+    if (
+        choice.named
+        or not countable
+        or summary.repeats
+        or moments.gaps
+        or count < keys.ROWS_TO_JUDGE
+    ):
         return None
-    if _IDENTIFIER_NAME.search(choice.field.name):
+    if _INDEX_NAME.fullmatch(choice.field.name):
         return "an identifier: its name says so, and its whole numbers do not repeat"
     consecutive = moments.highest - moments.lowest + 1 == count
     even = moments.weight != count or math.isclose(moments.variance, (count**2 - 1) / 12)
@@ -115,16 +119,20 @@ def reason_against_levels(choice: Choice, summary: LevelSummary, levels: int) ->
     """Why a categorical column should be left out, now that its levels are known."""
     if levels < 2:
         return "constant" if levels else "empty"
-    if choice.named or summary.observed < _ROWS_TO_JUDGE:
+    if choice.named:
         return None
+    field = choice.field
+    named = field.useless or (keys.too_many_keys(field.name, levels) if field.codes else None)
+    if summary.observed < keys.ROWS_TO_JUDGE:
+        return named
     distinct = summary.distinct()
     if distinct > min(1000, summary.observed / 2):
         words = sum(len(name.split()) for name in summary.weights) / len(summary.weights)
-        if words >= _WORDS_OF_FREE_TEXT:
-            return "free text"
-    if distinct >= _NEARLY_UNIQUE * summary.observed:
-        return "an identifier: nearly every value is different"
-    return None
+        if words >= keys.WORDS_OF_FREE_TEXT:
+            return keys.FREE_TEXT
+    if distinct >= keys.NEARLY_UNIQUE * summary.observed:
+        return keys.UNIQUE
+    return named
 
 
 def _named_roles(table: Table, settings: RoleSettings) -> dict[str, Role]:
@@ -148,21 +156,31 @@ def _named_roles(table: Table, settings: RoleSettings) -> dict[str, Role]:
     return roles
 
 
-def _unusable(field: Field) -> str | None:
+def _settled(field: Field, role: Role | None) -> bool:
+    """Whether the role that the user gave a doubtful column says how to read it."""
+    if role == Role.NUMERIC:
+        # Text would then be read by a guess at the very thing that is in doubt.
+        return not field.known and (field.kind != Kind.TEXT or field.varied)
+    return role is not None or (field.known and field.codes)
+
+
+def _unusable(field: Field, table: Table) -> str | None:
     by_kind = {Kind.NESTED: "lists or structs", Kind.BINARY: "binary", Kind.EMPTY: "empty"}
-    return field.aside or by_kind.get(field.kind)
+    # A short table's keys are profiled first, which costs little and counts their gaps.
+    useless = field.useless if table.rows > LONG_TABLE else None
+    return field.aside or by_kind.get(field.kind) or useless or (field.doubt and DOUBTFUL)
 
 
 def _usual_role(field: Field) -> Role:
     if field.order is not None:
         return Role.ORDINAL
-    return Role.NUMERIC if field.kind in QUANTITIES else Role.CATEGORICAL
+    return Role.NUMERIC if field.kind in QUANTITIES and not field.codes else Role.CATEGORICAL
 
 
 def _order(name: str, settings: RoleSettings, field: Field) -> tuple[str, ...]:
     order = tuple(settings.ordinal.get(name, field.order or ()))
-    keys = level_keys(strings(order), settings.exact_levels).to_pylist()
-    if len(set(keys)) < len(keys) or (name in settings.ordinal and len(keys) < 2):
+    distinct = set(level_keys(strings(order), settings.exact_levels).to_pylist())
+    if len(distinct) < len(order) or (name in settings.ordinal and len(order) < 2):
         raise InputError(
             f"the order of column {name!r} needs two or more different levels, not "
             f"{listing(order)}. Write it as --ordinal {name}=low,middle,high."

@@ -10,8 +10,8 @@ from pyarrow import types
 
 from mixscale.arrays import Array
 from mixscale.errors import listing
+from mixscale.sources.kinds import QUANTITIES, Kind, kind_of
 from mixscale.sources.reading.level_names import as_text, level_keys, strings
-from mixscale.sources.schema import QUANTITIES, Kind, kind_of
 
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"
@@ -69,6 +69,16 @@ def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
     validity = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
     buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
     return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def matching(text: pa.Array, pattern: str) -> Array:
+    """Whether each cell matches a regular expression. A null does not."""
+    return to_numpy(pc.match_substring_regex(text, pattern).cast(pa.int8())) > 0
+
+
+def only(values: pa.Array, wanted: Array) -> pa.Array:
+    """The values, with null in place of those that are not wanted."""
+    return values if wanted.all() else values.take(from_numpy(np.arange(len(values)), wanted))
 
 
 def ticks_per_second(arrow_type: pa.DataType) -> float:

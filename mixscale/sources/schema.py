@@ -1,13 +1,12 @@
-"""What kind of values a column holds, and one schema for files that differ."""
+"""The input's columns, and one schema for files that differ."""
 
 import graphlib
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from enum import StrEnum
 from itertools import pairwise
-from typing import Protocol
+from typing import Any, Protocol
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,45 +14,15 @@ from pyarrow import types
 
 from mixscale import limits
 from mixscale.errors import InputError, listing
+from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of, plain_type
+from mixscale.sources.kinds import QUANTITIES as QUANTITIES
+from mixscale.sources.reading.column_reading import Reading
 from mixscale.sources.reading.level_names import as_text
-
-# Text always travels as a dictionary, so that work is done once for each level, not each row.
-CODED_TEXT = pa.dictionary(pa.int32(), pa.string())
-
-
-class Kind(StrEnum):
-    """Arrow's many types, in the groups that matter here."""
-
-    NUMBER = "number"
-    DATE = "date"
-    TIMESTAMP = "timestamp"
-    TIME = "time"
-    DURATION = "duration"
-    BOOLEAN = "boolean"
-    TEXT = "text"
-    EMPTY = "empty"
-    BINARY = "binary"
-    NESTED = "nested"
-
-
-QUANTITIES = (Kind.NUMBER, Kind.DATE, Kind.TIMESTAMP, Kind.TIME, Kind.DURATION)
-
-_KIND_TESTS = {
-    Kind.NUMBER: (types.is_integer, types.is_floating, types.is_decimal),
-    Kind.DATE: (types.is_date,),
-    Kind.TIMESTAMP: (types.is_timestamp,),
-    Kind.TIME: (types.is_time,),
-    Kind.DURATION: (types.is_duration,),
-    Kind.BOOLEAN: (types.is_boolean,),
-    Kind.TEXT: (types.is_string, types.is_large_string, types.is_string_view),
-    Kind.EMPTY: (types.is_null,),
-    Kind.NESTED: (types.is_nested,),
-}
 
 
 @dataclass(frozen=True)
 class Field:
-    """A column of the input."""
+    """A column of the input. Its `type` is that of its values, once any text has been read."""
 
     name: str
     type: pa.DataType
@@ -69,26 +38,40 @@ class Field:
     stored: pa.DataType | None = None
     # Whether it comes from several files, each with levels of its own.
     varied: bool = False
+    # How its cells become values. None takes them as they are stored.
+    reading: Reading | None = None
+    # Whether its values name things, though they may be numbers: categories, postal codes, keys.
+    codes: bool = False
+    # Why a look at it says that it is of no use to cluster by, as a key is not.
+    useless: str | None = None
+    # Whether a model settled its reading, which is then open to no second thoughts.
+    known: bool = False
+    # The type that holds the user's own cells unchanged, where the reading would change them.
+    copy: pa.DataType | None = None
+    # The input's column, where a batch has it under another name.
+    source: str | None = None
 
     @property
     def kind(self) -> Kind:
         return kind_of(self.type)
 
-
-def plain_type(arrow_type: pa.DataType) -> pa.DataType:
-    """The type of the values themselves, whatever encoding wraps them."""
-    if types.is_dictionary(arrow_type) or types.is_run_end_encoded(arrow_type):
-        return plain_type(arrow_type.value_type)
-    if isinstance(arrow_type, pa.BaseExtensionType):
-        return plain_type(arrow_type.storage_type)
-    return arrow_type
-
-
-def kind_of(arrow_type: pa.DataType) -> Kind:
-    """The group that a type belongs to."""
-    plain = plain_type(arrow_type)
-    matches = (kind for kind, tests in _KIND_TESTS.items() if any(test(plain) for test in tests))
-    return next(matches, Kind.BINARY)
+    @property
+    def copied(self) -> "Field":
+        """The column as the user has it, to be read beside its values and written out again."""
+        if self.copy is None:
+            return self
+        kind = kind_of(self.copy)
+        # Text becomes numbers or dates only where that loses nothing.
+        words = self.reading.gap_words if self.reading else ()
+        reading = None if kind == Kind.TEXT else Reading(kind, gap_words=words)
+        return replace(
+            self,
+            name=f"\x1f{self.name}",
+            source=self.name,
+            type=self.copy,
+            reading=reading,
+            copy=None,
+        )
 
 
 class Described(Protocol):
@@ -110,10 +93,12 @@ def unify(files: Sequence[Described]) -> dict[str, Field]:
     found: dict[str, dict[pa.DataType, list[list[Described]]]] = {}
     places: dict[str, int] = {}
     indexes: set[str] = set()
+    categories: set[str] = set()
     for alike in _by_schema(files):
         schema = alike[0].schema
         check_names(alike[0].name, schema.names)
         indexes.update(_pandas_index(schema))
+        categories.update(_categories(schema))
         for place, field in enumerate(schema):
             places[field.name] = min(place, places.get(field.name, place))
             found.setdefault(field.name, {}).setdefault(field.type, []).append(alike)
@@ -132,7 +117,7 @@ def unify(files: Sequence[Described]) -> dict[str, Field]:
                 if not all(file.is_empty(name) for file in where)
             }
         fields[name] = replace(
-            _field(
+            joint_field(
                 name,
                 {plain_type(arrow_type): where[0].name for arrow_type, where in stored.items()},
             ),
@@ -140,6 +125,7 @@ def unify(files: Sequence[Described]) -> dict[str, Field]:
             order=orders.get(name),
             aside="a pandas index" if name in indexes else None,
             varied=len(files) > 1 and name not in orders,
+            codes=name in categories,
         )
     return fields
 
@@ -190,12 +176,13 @@ def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
     columns = []
     for field in fields:
         target = CODED_TEXT if field.kind == Kind.TEXT else field.type
-        column = present.get(field.name)
+        column = present.get(field.source or field.name)
         if column is None or column.null_count == len(column):
             column = pa.nulls(batch.num_rows, target)
-        elif column.type != target:
+        elif column.type != target or (field.reading and target == CODED_TEXT):
             try:
-                column = _converted(column.combine_chunks(), target)
+                cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+                column = _read(cells, field, target)
             except pa.ArrowException as error:
                 raise InputError(
                     f"column {field.name!r} in {file} cannot be read as {field.type}, its type in "
@@ -205,14 +192,27 @@ def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
     return pa.Table.from_arrays(columns, [field.name for field in fields])
 
 
-def _converted(array: pa.Array, target: pa.DataType) -> pa.Array:
+def _read(cells: pa.Array, field: Field, target: pa.DataType) -> pa.Array:
+    if field.reading is None or kind_of(cells.type) != Kind.TEXT:
+        return converted(cells, target)
+    if target == CODED_TEXT:
+        return field.reading.level_names(converted(cells, target))
+    if not types.is_string(cells.type):
+        cells = converted(cells, CODED_TEXT)
+    return converted(field.reading.values(cells, types.is_integer(target)), target)
+
+
+def converted(array: pa.Array, target: pa.DataType) -> pa.Array:
+    """The same values in another type."""
+    if array.type == target and not (target == CODED_TEXT and array.dictionary.null_count):
+        return array
     if isinstance(array, pa.ExtensionArray):
-        return _converted(array.storage, target)
+        return converted(array.storage, target)
     if types.is_run_end_encoded(array.type):
-        return _converted(pc.run_end_decode(array), target)
+        return converted(pc.run_end_decode(array), target)
     if types.is_dictionary(array.type):
         if target != CODED_TEXT:
-            return _converted(array.dictionary_decode(), target)
+            return converted(array.dictionary_decode(), target)
         if not array.dictionary.null_count:
             names = as_text(array.dictionary)
             return pa.DictionaryArray.from_arrays(array.indices.cast(pa.int32()), names)
@@ -223,11 +223,24 @@ def _converted(array: pa.Array, target: pa.DataType) -> pa.Array:
     return array.cast(target, safe=not types.is_floating(target))
 
 
-def _field(name: str, files_by_type: dict[pa.DataType, str]) -> Field:
+def is_zoned(arrow_type: pa.DataType) -> bool:
+    """Whether a type holds instants, and not wall-clock times."""
+    return getattr(arrow_type, "tz", None) is not None
+
+
+def joint_field(name: str, files_by_type: dict[pa.DataType, str]) -> Field:
+    """The field that holds all these types. Each comes with a file that has it, for the message."""
     found = sorted(files_by_type, key=str)
     kinds = {kind_of(arrow_type): files_by_type[arrow_type] for arrow_type in found}
     if len(found) <= 1:
         return Field(name, found[0] if found else pa.null())
+    if set(kinds) <= {Kind.DATE, Kind.TIMESTAMP} and len({is_zoned(t) for t in found}) > 1:
+        files = {is_zoned(arrow_type): files_by_type[arrow_type] for arrow_type in found}
+        doubt = (
+            f"has a time zone in {files[True]} but none in {files[False]}. Write it in one way, "
+            f"or pass --numeric {name} to take the times without a zone as UTC."
+        )
+        return Field(name, pa.timestamp("us", "UTC"), doubt=doubt)
     if set(kinds) == {Kind.DATE, Kind.TIMESTAMP}:
         found = [pa.timestamp("s") if types.is_date(t) else t for t in found]
     elif len(kinds) > 1:
@@ -261,13 +274,18 @@ def _a(kind: Kind) -> str:
     return kind if kind in (Kind.TEXT, Kind.BINARY, Kind.NESTED) else f"a {kind}"
 
 
-def check_names(file: str, names: Sequence[str]) -> None:
-    """Refuse too many columns, and a name that two of them share."""
-    if len(names) > limits.COLUMNS:
+def check_width(file: str, columns: int) -> None:
+    """Refuse too many columns."""
+    if columns > limits.COLUMNS:
         raise InputError(
-            f"{file} has {len(names):,} columns, and the most is {limits.COLUMNS:,}. "
+            f"{file} has too many columns: the most is {limits.COLUMNS:,}. "
             "Write a table with only the columns that you need."
         )
+
+
+def check_names(file: str, names: Sequence[str]) -> None:
+    """Refuse too many columns, and a name that two of them share."""
+    check_width(file, len(names))
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(
             f"{file} has more than one column called {listing(repeated)}. Give each its own name."
@@ -275,9 +293,28 @@ def check_names(file: str, names: Sequence[str]) -> None:
 
 
 def _pandas_index(schema: pa.Schema) -> list[str]:
-    try:
-        index = (schema.pandas_metadata or {}).get("index_columns", [])
-    except ValueError:
-        index = []
+    index = _pandas_metadata(schema).get("index_columns", [])
     unnamed = [name for name in schema.names if name.startswith("__index_level_")]
     return [name for name in index if isinstance(name, str)] + unnamed
+
+
+def _categories(schema: pa.Schema) -> list[str]:
+    """Categories of numbers. Parquet gives them back as plain numbers, and only pandas' note tells."""
+    noted = {
+        column.get("field_name")
+        for column in _pandas_metadata(schema).get("columns", [])
+        if column.get("pandas_type") == "categorical"
+    }
+    return [
+        field.name
+        for field in schema
+        if kind_of(field.type) != Kind.TEXT
+        and (types.is_dictionary(field.type) or field.name in noted)
+    ]
+
+
+def _pandas_metadata(schema: pa.Schema) -> dict[str, Any]:
+    try:
+        return schema.pandas_metadata or {}
+    except ValueError:
+        return {}

@@ -12,12 +12,16 @@ from mixscale import stopping
 from mixscale.errors import InputError, suggestion
 from mixscale.sources.cells import CellError
 from mixscale.sources.keeping import KeptBatches
+from mixscale.sources.kinds import Kind, kind_of
+from mixscale.sources.reading.remembered import FileLayout
 from mixscale.sources.schema import Field, conform
 
 # These sizes depend on the input alone, never on the machine, so that results do not either.
 _BATCH_CELLS = 2**22
 _BATCH_ROWS = 2**12, 2**18
 _BATCHES_PER_PARTITION = 2
+# Of text and lists. Values of a fixed size are bounded by the number of cells.
+BATCH_BYTES = 2**25
 
 
 class Piece(Protocol):
@@ -28,6 +32,14 @@ class Piece(Protocol):
 
     @property
     def rows(self) -> int: ...
+
+    @property
+    def row_bytes(self) -> float:
+        """About how much text a row has, in all its columns."""
+
+    @property
+    def skipped(self) -> int:
+        """How many records just before it are no data, but are counted in the rows' numbers."""
 
     def read(self, names: Sequence[str], batch_rows: int) -> Iterator[pa.Table]:
         """Those of the named columns that the piece has, cut at the same rows whichever they are."""
@@ -61,20 +73,17 @@ class Partition:
             self.kept.drop(self.index)
 
     def _decoded(self, fields: list[Field]) -> Iterator[pa.Table]:
-        names = [field.name for field in fields]
+        names = list(dict.fromkeys(field.source or field.name for field in fields))
         waiting: list[pa.Table] = []
-        rows, right = 0, None
+        rows, size = 0, 0.0
         for piece in self.pieces:
-            for batch in piece.read(names, self.batch_rows):
+            for batch in piece.read(names, rows_within_bytes(self.batch_rows, piece.row_bytes)):
                 stopping.check()
-                if right is None or not batch.schema.equals(right):
-                    batch = conform(batch, fields, piece.name)
-                    right = batch.schema
-                waiting.append(batch)
-                rows += batch.num_rows
-                if rows >= self.batch_rows // 4:
+                waiting.append(conform(batch, fields, piece.name))
+                rows, size = rows + batch.num_rows, size + batch.num_rows * piece.row_bytes
+                if rows >= self.batch_rows // 4 or size >= BATCH_BYTES // 2:
                     yield pa.concat_tables(waiting).combine_chunks()
-                    waiting, rows = [], 0
+                    waiting, rows, size = [], 0, 0.0
         if rows:
             yield pa.concat_tables(waiting).combine_chunks()
 
@@ -99,6 +108,8 @@ class Table:
     # What the user should know of how it was read.
     warnings: tuple[str, ...] = ()
     metadata: dict[bytes, bytes] | None = None
+    # That of its first text file or workbook.
+    layout: FileLayout | None = None
 
     @property
     def rows(self) -> int:
@@ -117,6 +128,10 @@ class Table:
                 + suggestion(name, self.fields)
             )
         return self.fields[name]
+
+    def copied(self, name: str) -> Field:
+        """A column as the user has it, to be written out again. Batches may have it under another name."""
+        return self.fields[name].copied
 
     def names(self, entries: Iterable[str], option: str) -> list[str]:
         """The columns in a list option."""
@@ -147,15 +162,18 @@ def partitioned(
     batch_rows = rows_per_batch(columns)
     groups: list[list[Piece]] = []
     first_rows: list[int] = []
-    row = 0
+    row, file, apart = 0, None, True
     for piece in pieces:
+        if by_file and piece.name != file:
+            row, file, apart = 0, piece.name, True
+        # A partition's rows have consecutive numbers.
+        row, apart = row + piece.skipped, apart or piece.skipped > 0
         if not piece.rows:
             continue
-        if new_file := by_file and groups and groups[-1][-1].name != piece.name:
-            row = 0
-        if new_file or not groups or row - first_rows[-1] >= batch_rows * _BATCHES_PER_PARTITION:
+        if apart or row - first_rows[-1] >= batch_rows * _BATCHES_PER_PARTITION:
             groups.append([])
             first_rows.append(row)
+            apart = False
         groups[-1].append(piece)
         row += piece.rows
     return tuple(
@@ -167,3 +185,20 @@ def partitioned(
 def rows_per_batch(columns: int) -> int:
     """How many rows are read and encoded at a time."""
     return min(max(_BATCH_CELLS // max(columns, 1), _BATCH_ROWS[0]), _BATCH_ROWS[1])
+
+
+def rows_within_bytes(rows: int, row_bytes: float) -> int:
+    """Fewer rows to a batch, where their text is long."""
+    return max(1, min(rows, int(BATCH_BYTES / max(row_bytes, 1))))
+
+
+def text_bytes(table: pa.Table) -> float:
+    """The mean size of a row's text and lists, with dictionaries spelled out."""
+    size = 0.0
+    for column in table.columns:
+        if pa.types.is_dictionary(column.type) and column.num_chunks:
+            levels = column.chunk(0).dictionary
+            size += levels.nbytes / max(len(levels), 1)
+        elif kind_of(column.type) in (Kind.TEXT, Kind.BINARY, Kind.NESTED):
+            size += column.nbytes / max(len(column), 1)
+    return size

@@ -14,9 +14,10 @@ from pyarrow import types
 from mixscale.arrays import Array
 from mixscale.errors import InputError
 from mixscale.sources.cells import CellError, column_of, from_numpy, ticks_per_second
+from mixscale.sources.kinds import Kind, kind_of
 from mixscale.sources.places import Place
 from mixscale.sources.reading.level_names import as_text, strings
-from mixscale.sources.schema import Field, Kind
+from mixscale.sources.schema import Field
 
 
 @contextmanager
@@ -41,7 +42,8 @@ def parquet_writer(place: Place, **options: Any) -> Iterator[Callable[[pa.Table]
 def as_stored(values: pa.Array | pa.ChunkedArray, field: Field) -> pa.Array:
     """A batch's column in the type that the input gave it."""
     values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
-    stored = field.stored or field.type
+    # Text that was read as numbers or dates is written as text only through `Field.copied`.
+    stored = field.stored if field.stored and kind_of(field.stored) == field.kind else field.type
     plain = values.dictionary_decode() if types.is_dictionary(values.type) else values
     if isinstance(stored, pa.BaseExtensionType):
         return stored.wrap_array(plain.cast(stored.storage_type))

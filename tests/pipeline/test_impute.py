@@ -131,7 +131,7 @@ def test_thousands_of_levels(monkeypatch):
             "region": pa.array((town % 7).astype(str), mask=hidden[1]),
         }
     )
-    filled = mixscale.impute(table)
+    filled = mixscale.impute(table, categorical=["town", "region"])
     assert filled["town"].null_count == 0
     assert (filled["region"].to_numpy() == (town % 7).astype(str))[hidden[1]].mean() > 0.75
 

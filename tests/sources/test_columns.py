@@ -131,7 +131,7 @@ def test_a_million_levels_keep_the_commonest():
     codes = np.where(
         rng.random(2_000_000) < 0.5, rng.integers(3, size=2_000_000), 3 + np.arange(2_000_000)
     )
-    found = column(pa.array(codes).cast(pa.string()))
+    found = column(pa.array(codes).cast(pa.string()).dictionary_encode())
     assert len(found["levels"]) == limits.LEVELS
     assert [found["levels"][str(level)] for level in range(3)] == np.bincount(codes)[:3].tolist()
     assert found["weight"] == pytest.approx(1 / (1 - 3 / 36), rel=1e-2)

@@ -12,7 +12,13 @@ from tests.helpers import contents, written
 )
 def test_a_table_that_fits_is_decoded_once_with_the_same_result(census, options, monkeypatch):
     path, reads, read = written(pq.read_table(census), row_group_size=500), [], RowGroups.read
-    monkeypatch.setattr(RowGroups, "read", lambda *given: reads.append(1) or read(*given))
+
+    def counted(piece, names, rows):
+        # The bounded look at the columns of text reads no numbers, and is not counted.
+        reads.extend({"age"} & set(names))
+        return read(piece, names, rows)
+
+    monkeypatch.setattr(RowGroups, "read", counted)
 
     def reads_at(limit):
         reads.clear()

@@ -10,7 +10,9 @@ from mixscale.methods.registry import power_of, resolve
 from mixscale.parallel.runner import Runner
 from mixscale.profile.levels import LevelTable
 from mixscale.profile.normalisation import needs_distribution
+from mixscale.profile.oddities import is_serial, totals_row
 from mixscale.profile.roles import (
+    DOUBTFUL,
     Choice,
     Role,
     choose_roles,
@@ -21,7 +23,9 @@ from mixscale.profile.statistics import FEW_VALUES
 from mixscale.profile.survey import Profile, Survey
 from mixscale.settings import MethodSettings, RoleSettings
 from mixscale.sources.cells import NumberReader
-from mixscale.sources.schema import Kind
+from mixscale.sources.reading.keys import hint_of
+from mixscale.sources.reading.totals_row import REMEDY
+from mixscale.sources.schema import Kind, kind_of
 from mixscale.sources.table import Table
 
 
@@ -40,6 +44,8 @@ class Profiled:
     profile: Profile
     levels: dict[str, LevelTable]
     also_required: tuple[str, ...] = ()
+    # Warnings about the table as a whole.
+    noticed: tuple[str, ...] = ()
 
     def used(self, *roles: Role) -> list[str]:
         """The columns with these roles, or all that take part."""
@@ -56,6 +62,9 @@ class Profiled:
     def require_columns(self) -> None:
         """Refuse a table with nothing to cluster by."""
         if not self.used():
+            for name, choice in self.choices.items():
+                if choice.reason == DOUBTFUL:
+                    raise InputError(f"column {name!r} {choice.field.doubt}")
             reasons = [f"{name!r}: {choice.reason}" for name, choice in self.choices.items()]
             raise InputError(
                 f"{self.table.name} has no usable column ({'; '.join(reasons[:8])}"
@@ -65,7 +74,12 @@ class Profiled:
 
     def warnings(self) -> list[str]:
         """What was made of cells that the user may not know about."""
-        found = []
+        found = list(self.noticed)
+        for name, choice in self.choices.items():
+            if choice.reason == DOUBTFUL:
+                found.append(
+                    f"left out column {name!r}, which {_without_place(choice.field.doubt, self.table)}"
+                )
         for name in self.used():
             if remark := self.choices[name].field.remark:
                 found.append(f"column {name!r} {remark}")
@@ -94,14 +108,30 @@ class Profiled:
             and self.choices[name].field.kind == Kind.NUMBER
             and (summary := self.raw.numbers[name]).whole
             and summary.repeats
-            and len(summary.probed) <= FEW_VALUES
+            and 2 < len(summary.probed) <= FEW_VALUES
         ]
-        if not codes:
-            return []
-        return [
+        named = [
+            name
+            for name in self.used(Role.CATEGORICAL)
+            if not (choice := self.choices[name]).named
+            and choice.field.kind == Kind.NUMBER
+            and hint_of(name)
+        ]
+        texts = [
+            name
+            for name in self.used(Role.NUMERIC)
+            if not (choice := self.choices[name]).named
+            and choice.field.stored is not None
+            and kind_of(choice.field.stored) == Kind.TEXT
+        ]
+        notes = [
             f"few different whole numbers in {listing(codes, 6)}: read as quantities. "
-            "If they are codes, name them in --categorical."
+            "If they are codes, name them in --categorical.",
+            f"the numbers in {listing(named, 6)} are read as levels, since the names are those of keys or "
+            "codes. If they are quantities, name them in --numeric.",
+            f"the text in {listing(texts, 6)} is read as numbers or dates. For levels, pass --categorical.",
         ]
+        return [note for note, names in zip(notes, (codes, named, texts), strict=True) if names]
 
 
 def profile_table(
@@ -120,7 +150,7 @@ def profile_table(
         state = _surveyed(state, runner, "Profiling")
         if anchored := _anchored(state):
             state = _surveyed(replace(state, readers=readers | anchored), runner, "Profiling again")
-        state = _reconsidered(replace(state, raw=state.profile))
+        state = _with_totals_noticed(_reconsidered(replace(state, raw=state.profile)))
     if state.settings.missing == "drop" and any(map(state.gaps, required := state.used())):
         state = _surveyed(state, runner, "Profiling complete rows", tuple(required))
         state = _reconsidered(state, " in the complete rows")
@@ -187,10 +217,30 @@ def _reconsidered(state: Profiled, when: str = "") -> Profiled:
             gap_level = state.settings.missing == "category" and levels > 0 and summary.gaps > 0
             reason = reason_against_levels(choice, summary, levels + gap_level)
         else:
-            reason = reason_against_numbers(choice, state.profile.numbers[name])
+            numbers = state.profile.numbers[name]
+            reason = reason_against_numbers(choice, numbers)
+            countable = (
+                not choice.named
+                and choice.role == Role.NUMERIC
+                and choice.field.kind == Kind.NUMBER
+            )
+            if not reason and countable and is_serial(state.table, state.readers[name], numbers):
+                reason = "an identifier: its whole numbers lie close together and never repeat"
         if reason:
             choices[name] = Choice(choice.field, Role.IGNORED, reason=reason + when)
     return replace(state, choices=choices)
+
+
+def _with_totals_noticed(state: Profiled) -> Profiled:
+    if state.roles.row_weight is not None or any(REMEDY in text for text in state.table.warnings):
+        return state
+    numbers = {name: state.raw.numbers[name] for name in state.used(Role.NUMERIC)}
+    warning = totals_row(state.table, state.readers, numbers)
+    return replace(state, noticed=(warning,)) if warning else state
+
+
+def _without_place(doubt: str | None, table: Table) -> str:
+    return (doubt or "").removeprefix(f"in {table.name} ")
 
 
 def _clipped(state: Profiled, runner: Runner, share: float) -> Profiled:

@@ -88,7 +88,7 @@ def movements(earlier: ModelState, model: ModelState, basis: Basis) -> list[dict
 
 
 def _centres(model: ModelState, column: NumericColumn, j: int) -> Array:
-    return column.origin + column.scale * model.costs.centres[np.argsort(model.numbers), j]
+    return column.origin + column.scale * model.costs.plain_centres[np.argsort(model.numbers), j]
 
 
 def _values(encoding: Encoding, sample: Block, place: int, like: NumericColumn) -> Array | None:

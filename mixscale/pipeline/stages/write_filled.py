@@ -14,7 +14,7 @@ from mixscale.pipeline.stages.profile import Profiled
 from mixscale.sources.cells import from_numpy, read_gaps
 from mixscale.sources.places import Place
 from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import Field
+from mixscale.sources.schema import Field, Kind
 from mixscale.sources.table import Partition
 from mixscale.sources.writing import as_stored, from_numbers, parquet_writer, replaced
 
@@ -44,17 +44,23 @@ class TableFiller:
         return counts, []
 
     def _tables(self, partition: Partition, counts: Counter[str]) -> Iterator[pa.Table]:
-        for batch, block in self.encoding.read(partition, self.fields):
-            columns = {field.name: batch.column(field.name) for field in self.fields}
-            with partition.blamed():
-                for field in self.fields:
-                    if field.name in self._filled and (gaps := read_gaps(batch, field.name)).any():
-                        columns[field.name] = replaced(
-                            batch, field, gaps, self._values(field, block, gaps)
-                        )
+        filled = self._filled
+        written = [_written(field, field.name in filled) for field in self.fields]
+        read = [field for field in self.fields if field.name in filled]
+        for batch, block in self.encoding.read(partition, [*read, *written]):
+            columns = []
+            for field, own in zip(self.fields, written, strict=True):
+                column = batch.column(own.name)
+                with partition.blamed():
+                    if field.name in filled and (gaps := read_gaps(batch, field.name)).any():
+                        values = self._values(field, block, gaps)
+                        if field.reading and own.kind == Kind.TEXT and field.kind != Kind.TEXT:
+                            values = field.reading.spelled(values)
+                        column = replaced(batch, own, gaps, values)
                         counts[field.name] += int(gaps.sum())
-            stored = [as_stored(columns[field.name], field) for field in self.fields]
-            yield pa.Table.from_arrays(stored, list(columns), metadata=self.metadata)
+                columns.append(as_stored(column, own))
+            names = [field.name for field in self.fields]
+            yield pa.Table.from_arrays(columns, names, metadata=self.metadata)
 
     @property
     def _filled(self) -> set[str]:
@@ -82,6 +88,12 @@ class TableFiller:
         return from_numbers(
             np.round(values, 6 - int(np.floor(np.log10(column.scale)))), field, column.reader.anchor
         )
+
+
+def _written(field: Field, takes_part: bool) -> Field:
+    """A column as it is written. A text file has no types to keep, so its numbers and dates become such."""
+    as_values = takes_part and field.stored is None and field.kind != Kind.TEXT and not field.codes
+    return field if as_values else field.copied
 
 
 def merge_filled(first: _Filled, second: _Filled) -> _Filled:

@@ -1,31 +1,35 @@
-"""CSV and its kin, as batches of text. What the text means is settled in spelling.py."""
+"""CSV and its kin, as blocks of text. What the text means is settled in sources/reading."""
 
-import csv
+import codecs
 import io
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import IO
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mixscale import limits
+from mixscale import limits, stopping
 from mixscale.errors import InputError
 from mixscale.settings import ReadingSettings
-from mixscale.sources.formats.layout import Layout, find_layout, guess_delimiter, split_sample
-from mixscale.sources.formats.streams import open_text
+from mixscale.sources.cells import from_numpy, matching
+from mixscale.sources.formats.layout import Layout, find_delimiter, find_layout, split_sample
+from mixscale.sources.formats.records import OpenQuoteError, Records, swallowed_rows
+from mixscale.sources.formats.streams import open_bytes, open_text
 from mixscale.sources.places import Place
 from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import check_names
-from mixscale.sources.table import rows_per_batch
+from mixscale.sources.reading.remembered import FileLayout
+from mixscale.sources.schema import check_names, check_width
 
 _SAMPLE_CHARACTERS = 2**18
-_BLOCK_BYTES = 2**21
-
-
-class IrregularError(Exception):
-    """The file needs the careful reader."""
+# This size depends on nothing but the file, so that results do not depend on the machine.
+_BLOCK_BYTES = 2**22
+_LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
 @dataclass(frozen=True)
@@ -36,137 +40,222 @@ class Delimited:
     encoding: str
     delimiter: str
     layout: Layout
-    # Whether it has what only the careful reader understands.
-    irregular: bool
+    # How many lines come before the data.
+    head_lines: int
+    # Whether a space follows every delimiter, and so belongs to no cell.
+    spaced: bool
+    # By kind of doubtful quote, a line or a cell that has one.
+    quotes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, place: Place, encoding: str, settings: ReadingSettings) -> "Delimited":
-        csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES))
+    def of(
+        cls, place: Place, encoding: str, settings: ReadingSettings, like: FileLayout | None
+    ) -> "Delimited":
         with open_text(place, encoding) as file:
             lines, size = [], 0
             for line in _lines(place, file):
                 lines.append(line)
                 size += len(line)
-                if size > _SAMPLE_CHARACTERS and len(lines) > 20:
+                if size > (_SAMPLE_CHARACTERS if len(lines) > 20 else limits.LINE_BYTES):
                     break
-        sample = "".join(lines)
-        if "\x00" in sample.rstrip("\x00"):
+        if "\x00" in "".join(lines).rstrip("\x00"):
             raise InputError(
                 f"{place} is not text, nor any format that mixscale reads. Leave it out, or pass --encoding."
             )
-        delimiter = settings.delimiter or guess_delimiter(sample)
-        layout = find_layout(split_sample(sample, delimiter), settings.header_row)
+        delimiter = settings.delimiter or find_delimiter(lines, like)
+        rows = split_sample(lines, delimiter, settings.header_row)
+        check_width(place.name, min((len(row) for row in rows if len(row) > 1), default=0))
+        layout = find_layout(rows, settings.header_row, like)
         check_names(place.name, layout.names)
-        return cls(
-            place, encoding, delimiter, layout, f'{delimiter} "' in sample or delimiter == " "
-        )
+        records = Records(lines, delimiter)
+        reader = iter(records)
+        list(islice(reader, layout.skipped))
+        head_lines = records.last_line
+        cells = [cell for row in islice(reader, 20) for cell in row[1:] if cell]
+        spaced = bool(cells) and all(cell.startswith(" ") for cell in cells)
+        return cls(place, encoding, delimiter, layout, head_lines, spaced)
 
-    def quickly(self) -> Iterator[pa.Table]:
-        """Read with Arrow's parser, which gives up on anything irregular."""
-        if self.irregular or not self.layout.names:
-            raise IrregularError
-        names = self.layout.names
+    def blocks(self) -> Iterator[bytes]:
+        """The data as UTF-8, cut between lines, and where the quotes can tell, between rows."""
+        rest, skip = b"", self.head_lines
+        with closing(self._chunks()) as chunks:  # type: ignore[type-var]
+            for chunk in chunks:
+                stopping.check()
+                rest += chunk
+                # A last carriage return may be the first half of a line's end.
+                while skip and (end := _LINE_END.search(rest)) and rest[end.start() :] != b"\r":
+                    rest, skip = rest[end.end() :], skip - 1
+                if not skip and (cut := _last_row_end(rest)):
+                    yield rest[:cut]
+                    rest = rest[cut:]
+                elif len(rest) > limits.LINE_BYTES:
+                    raise _too_long(self.place)
+        if rest and not skip:
+            yield rest
+
+    def parse(self, block: bytes) -> pa.Table:
+        """A block's cells. An error's line is counted from the block's start: `in_order` has the true one."""
+        table = self._quickly(block)
+        if table is None:
+            rows = list(self._rows(io.StringIO(block.decode(), newline=""), 0))
+            table = _as_table(rows, self.layout.names)
+        return self._unspaced(table)
+
+    def in_order(self) -> Iterator[pa.Table]:
+        """All the cells, read from start to end by the parser that can say where a file goes wrong."""
         with open_text(self.place, self.encoding) as file:
-            self._records(file)
-            # Whole lines are parsed a block at a time. Arrow's own streaming reader would read far
-            # ahead, on threads of its own.
-            while block := file.read(_BLOCK_BYTES):
-                block += next(_lines(self.place, file), "")
-                try:
-                    table = pyarrow.csv.read_csv(
-                        io.BytesIO(block.encode()),
-                        pyarrow.csv.ReadOptions(
-                            column_names=names, use_threads=False, block_size=2**30
-                        ),
-                        pyarrow.csv.ParseOptions(delimiter=self.delimiter, newlines_in_values=True),
-                        pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
-                    )
-                except pa.ArrowInvalid:
-                    raise IrregularError from None
-                # A line break in a value may be an unclosed quote swallowing rows.
-                if '"' in block and (
-                    f'{self.delimiter} "' in block or any(map(_has_line_break, table.columns))
-                ):
-                    raise IrregularError
-                yield table
+            lines = islice(_lines(self.place, file), self.head_lines, None)
+            waiting, size = [], 0
+            for row in self._rows(lines, self.head_lines):
+                waiting.append(row)
+                size += sum(map(len, row)) + len(row)
+                if size > _BLOCK_BYTES:
+                    stopping.check()
+                    yield self._unspaced(_as_table(waiting, self.layout.names))
+                    waiting, size = [], 0
+            yield self._unspaced(_as_table(waiting, self.layout.names))
 
-    def carefully(self) -> Iterator[pa.Table]:
-        """Read with Python's parser, which can say where a file goes wrong."""
-        with open_text(self.place, self.encoding) as file:
-            yield from text_batches(self._checked(self._records(file)), self.layout.names)
+    def _chunks(self) -> Iterator[bytes]:
+        if self.encoding in ("utf-8", "utf-8-sig"):
+            with open_bytes(self.place) as file:
+                yield file.read(_BLOCK_BYTES).removeprefix(codecs.BOM_UTF8)
+                yield from iter(lambda: file.read(_BLOCK_BYTES), b"")
+        else:
+            with open_text(self.place, self.encoding) as text:
+                yield from iter(lambda: text.read(_BLOCK_BYTES).encode(), b"")
 
-    def _records(self, file: IO[str]) -> "csv.Reader":  # type: ignore[name-defined]
-        reader = csv.reader(
-            _lines(self.place, file), delimiter=self.delimiter, skipinitialspace=True
-        )
-        for _ in range(self.layout.skipped):
-            next(reader, None)
-        return reader
-
-    def _checked(self, reader: "csv.Reader") -> Iterator[list[str]]:  # type: ignore[name-defined]
-        width, line = len(self.layout.names), reader.line_num + 1
+    def _quickly(self, block: bytes) -> pa.Table | None:
+        """Read with Arrow's parser. None where the block has anything that it would get wrong."""
+        names, quoted = self.layout.names, b'"' in block
+        if self.delimiter == " " or (quoted and not self._quotes_are_regular(block)):
+            return None
+        if len(names) == 1 and _has(block, r"(^|[\r\n])[ \t\x1a\x00]+($|[\r\n])"):
+            return None
         try:
-            for row in reader:
-                if reader.line_num > line:
-                    self._check_quotes(row, line)
-                blank = not any(cell.strip(" \t\x1a\x00") for cell in row)
+            table = pyarrow.csv.read_csv(
+                pa.BufferReader(block),
+                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=2**30),
+                pyarrow.csv.ParseOptions(
+                    delimiter=self.delimiter,
+                    quote_char='"' if quoted else False,
+                    newlines_in_values=quoted,
+                ),
+                pyarrow.csv.ConvertOptions(
+                    column_types=dict.fromkeys(names, pa.string()),
+                    null_values=[""],
+                    strings_can_be_null=True,
+                ),
+            )
+        except pa.ArrowInvalid:
+            return None
+        if quoted and table.num_rows < block.count(b"\n" if b"\n" in block else b"\r") + (
+            block[-1] > 13
+        ):
+            for place, column in enumerate(table.columns):
+                cells = column.filter(pc.match_substring_regex(column, "[\r\n]")).to_pylist()
+                if any(swallowed_rows(cell, place, len(names), self.delimiter) for cell in cells):
+                    return None
+        return table
+
+    def _quotes_are_regular(self, block: bytes) -> bool:
+        """Whether each quote at a cell's start is closed at its end. Arrow does not check that."""
+        mark = f"\\x{ord(self.delimiter):02x}"
+        cell = rf'("([^"]|"")*"| *([^ "{mark}\r\n][^{mark}\r\n]*)?)'
+        return _has(block, rf"^{cell}([{mark}\r\n]{cell})*$")
+
+    def _rows(self, lines: Iterable[str], lines_before: int) -> Iterator[list[str]]:
+        width = len(self.layout.names)
+        records = Records(lines, self.delimiter, width)
+        try:
+            for row in records:
+                if records.last_line > records.first_line:
+                    self._check_quotes(row)
                 if len(row) >= width and not any(map(str.strip, row[width:])):
                     yield row[:width]
-                elif not blank and not row[0].startswith("#"):
+                elif row and not any(map(str.strip, row)):
+                    yield [""] * width
+                elif row and not row[0].startswith("#"):
+                    text = self.delimiter.join(row)
                     raise InputError(
-                        f"line {line:,} of {self.place} has {len(row)} values, and the header has {width}: "
-                        f"{self.delimiter.join(row)[:60]!r}. Correct or remove that line, or pass --delimiter "
-                        "or --header-row if the layout was misjudged."
+                        f"line {lines_before + records.first_line:,} of {self.place} has {len(row)} values, "
+                        f"and the header has {width}: {text[:60]!r}. Correct or remove that line"
+                        + (", which may have a stray quote" if '"' in text else "")
+                        + ", or pass --delimiter or --header-row if the layout was misjudged."
                     )
-                line = reader.line_num + 1
-        except csv.Error as error:
+        except OpenQuoteError:
             raise InputError(
-                f"line {line:,} of {self.place} cannot be read ({error}). Look for an unclosed quote."
+                f"line {lines_before + records.first_line:,} of {self.place} opens a quote that swallows "
+                "the next rows. Close it."
             ) from None
+        if records.stray:
+            self._note_quote("stray", records.stray)
 
-    def _check_quotes(self, row: list[str], line: int) -> None:
-        """Refuse a value whose further lines all look like rows of the table."""
-        for cell in row:
-            _, *inner = cell.splitlines() or [""]
-            if (
-                inner
-                and len(self.layout.names) > 1
-                and all(
-                    text.count(self.delimiter) == len(self.layout.names) - 1
-                    for text in inner[:-1] or inner
-                )
-                and (len(inner) > 1 or cell.endswith("\n"))
-            ):
-                raise InputError(
-                    f"line {line:,} of {self.place} opens a quote that swallows the next rows. Close it."
-                )
+    def _check_quotes(self, row: list[str]) -> None:
+        for place, cell in enumerate(row):
+            if (rows := swallowed_rows(cell, place, len(self.layout.names), self.delimiter)) > 1:
+                raise OpenQuoteError
+            if rows:
+                self._note_quote("two lines", cell)
+
+    def _note_quote(self, kind: str, text: str) -> None:
+        self.quotes.setdefault(kind, text[:60])
+
+    def warnings(self) -> list[str]:
+        """What was made of doubtful quotes."""
+        texts = {
+            "stray": "a quote that does not enclose its cell, as in {!r}. It is kept as text.",
+            "two lines": "a quoted cell that could be two rows, {!r}. It is read as one; "
+            "if those quotes are strays, remove them.",
+        }
+        return [
+            f"{self.place} has {texts[kind].format(text)}"
+            for kind, text in sorted(self.quotes.items())
+        ]
+
+    def _unspaced(self, table: pa.Table) -> pa.Table:
+        if not self.spaced:
+            return table
+        columns = [pc.utf8_ltrim(column, " ") for column in table.columns]
+        return pa.Table.from_arrays(list(map(_null_if_empty, columns)), table.column_names)
 
 
-def text_batches(rows: Iterable[Sequence[str]], names: Sequence[str]) -> Iterator[pa.Table]:
-    """Rows of strings as batches."""
-    waiting: list[Sequence[str]] = []
-    size = 0
-    for row in rows:
-        waiting.append(row)
-        size += sum(map(len, row))
-        if len(waiting) * 8 >= rows_per_batch(len(names)) or size > limits.LINE_BYTES:
-            yield pa.Table.from_arrays(
-                [strings(cells) for cells in zip(*waiting, strict=True)], names
-            )
-            waiting, size = [], 0
-    if waiting:
-        yield pa.Table.from_arrays([strings(cells) for cells in zip(*waiting, strict=True)], names)
+def _as_table(rows: Sequence[Sequence[str]], names: Sequence[str]) -> pa.Table:
+    columns = zip(*rows, strict=True) if rows else [()] * len(names)
+    return pa.Table.from_arrays([_null_if_empty(strings(cells)) for cells in columns], names)
+
+
+def _null_if_empty(cells: pa.Array) -> pa.Array:
+    return pc.if_else(pc.binary_length(cells).cast(pa.bool_()), cells, pa.nulls(1, pa.string())[0])
+
+
+def _has(block: bytes, pattern: str) -> bool:
+    offsets = from_numpy(np.array([0, len(block)], np.int32)).buffers()[1]
+    cell = pa.Array.from_buffers(pa.binary(), 1, [None, offsets, pa.py_buffer(block)])
+    return bool(matching(cell, pattern)[0])
+
+
+def _last_row_end(text: bytes) -> int:
+    """Where the last whole line ends; or an earlier one, if an odd number of quotes came before."""
+    mark = b"\n" if b"\n" in text else b"\r"
+    last = end = text.rfind(mark) + 1
+    odd = b'"' in text and np.count_nonzero(np.frombuffer(text, np.uint8, end) == ord('"')) % 2
+    for _ in range(1000):
+        if not odd or not end:
+            return end or last
+        earlier = text.rfind(mark, 0, end - 1) + 1
+        odd, end = odd != text.count(b'"', earlier, end) % 2, earlier
+    return last
 
 
 def _lines(place: Place, file: IO[str]) -> Iterator[str]:
     while line := file.readline(limits.LINE_BYTES + 1):
         if len(line) > limits.LINE_BYTES:
-            raise InputError(
-                f"{place} has a line of more than {limits.LINE_BYTES:,} bytes, the most that is read. "
-                "Check that it is a table with one row on each line."
-            )
+            raise _too_long(place)
         yield line
 
 
-def _has_line_break(column: pa.ChunkedArray) -> bool:
-    return bool(pc.any(pc.match_substring_regex(column, "[\r\n]")).as_py())
+def _too_long(place: Place) -> InputError:
+    return InputError(
+        f"{place} has a line of more than {limits.LINE_BYTES:,} bytes, the most that is read. "
+        "Check that it is a table with one row on each line."
+    )

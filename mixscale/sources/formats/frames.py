@@ -1,6 +1,6 @@
 """Python objects as tables. Lazy ones are streamed, never collected whole."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,10 @@ import numpy as np
 import pyarrow as pa
 
 from mixscale.errors import InputError
+from mixscale.sources.formats.pandas_frames import from_pandas, is_mixed, to_pandas
 from mixscale.sources.reading.level_names import as_text
-from mixscale.sources.schema import ordered_columns
+from mixscale.sources.schema import check_width, ordered_columns
+from mixscale.sources.table import rows_per_batch, text_bytes
 
 FRAME = "the table"
 
@@ -19,7 +21,9 @@ class Slice:
     """Rows of a table in memory."""
 
     table: pa.Table
+    row_bytes: float
     name: str = FRAME
+    skipped: int = 0
 
     @property
     def rows(self) -> int:
@@ -27,9 +31,11 @@ class Slice:
 
     def read(self, names: Sequence[str], batch_rows: int) -> Iterator[pa.Table]:
         wanted = set(names)
-        yield self.table.select(
+        table = self.table.select(
             [j for j, name in enumerate(self.table.column_names) if name in wanted]
         )
+        for first in range(0, self.rows, batch_rows):
+            yield table.slice(first, min(batch_rows, self.rows - first))
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,12 @@ class Frame:
     @property
     def schema(self) -> pa.Schema:
         return self.table.schema
+
+    def pieces(self) -> Iterator[Slice]:
+        step = rows_per_batch(self.table.num_columns)
+        for first in range(0, self.table.num_rows, step):
+            rows = self.table.slice(first, step)
+            yield Slice(rows, text_bytes(rows))
 
     def is_empty(self, name: str) -> bool:
         return self.table[name].null_count == self.table.num_rows
@@ -70,44 +82,67 @@ def lazy_batches(source: Any) -> Iterator[pa.Table] | None:
 
 
 def to_arrow(frame: Any) -> pa.Table:
-    """A frame, a dictionary of columns or a NumPy array, whose columns are then x0, x1 and so on."""
+    """A frame, a dictionary of columns, a list of rows or an array. Unnamed columns are x0, x1 and so on."""
     try:
+        if len(getattr(frame, "shape", ())) == 2:
+            check_width(FRAME, frame.shape[1])
         if isinstance(frame, np.ndarray):
             return _from_array(frame)
+        if isinstance(frame, list | tuple):
+            return _from_rows(frame)
+        if isinstance(frame, Mapping):
+            return pa.table({str(name): _from_cells(cells) for name, cells in frame.items()})
         if _library(frame) == "pandas":
-            return _from_pandas(frame)
-        return pa.table(frame)
+            return from_pandas(frame)
+        return pa.table(_plain_polars(frame) if _library(frame) == "polars" else frame)
     except InputError:
         raise
     except (TypeError, ValueError, AttributeError, pa.ArrowException) as error:
         raise InputError(
             f"cannot read this {type(frame).__name__} as a table ({error}). Pass a path, or a Polars, pandas, "
-            "Arrow, Dask or DuckDB table, or a two-dimensional array."
+            "Arrow, Dask or DuckDB table, a dictionary of columns, a list of rows or a two-dimensional array."
         ) from None
 
 
 def like(source: Any, table: pa.Table) -> Any:
     """The table as the kind of frame that `source` is, or else as it is."""
     if _library(source) == "pandas":
-        return table.to_pandas().set_axis(source.index).set_axis(source.columns, axis=1)
+        return to_pandas(source, table)
     if _library(source) == "polars":
         import polars
 
-        return polars.from_arrow(table)
+        filled: Any = polars.from_arrow(table)
+        return filled.cast(
+            {
+                name: dtype
+                for name, dtype in source.collect_schema().items()
+                if not dtype.is_object()
+            }
+        )
     return table
 
 
-def _from_pandas(frame: Any) -> pa.Table:
-    mixed = [
-        name
-        for name, column in frame.items()
-        if column.dtype == object and _is_mixed(column.to_numpy())
-    ]
-    if mixed:
-        frame = frame.copy(deep=False)
-        for name in mixed:
-            frame[name] = frame[name].map(str, na_action="ignore")
-    return pa.Table.from_pandas(frame.rename(columns=str), preserve_index=False, nthreads=1)
+def _plain_polars(frame: Any) -> Any:
+    """Arrow has no integers of 128 bits, and no Python objects."""
+    import polars as pl
+
+    for name, dtype in frame.schema.items():
+        if str(dtype) in ("Int128", "UInt128"):
+            frame = frame.with_columns(frame[name].cast(pl.Decimal(38, 0)))
+        elif dtype.is_object():
+            frame = frame.with_columns(pl.Series(name, _from_cells(frame[name].to_list())))
+    return frame
+
+
+def _from_rows(rows: Sequence[Any]) -> pa.Table:
+    if all(isinstance(row, Mapping) for row in rows):
+        names = dict.fromkeys(name for row in rows for name in row)
+        return pa.table({str(name): _from_cells([row.get(name) for row in rows]) for name in names})
+    if any(isinstance(row, str | bytes) for row in rows) or len({len(row) for row in rows}) > 1:
+        raise ValueError("its rows are not all lists of one length")
+    check_width(FRAME, len(rows[0]))
+    titles = getattr(rows[0], "_fields", None) or [f"x{j}" for j in range(len(rows[0]))]
+    return pa.table([_from_cells(list(cells)) for cells in zip(*rows, strict=True)], list(titles))
 
 
 def _from_array(array: np.ndarray) -> pa.Table:
@@ -118,20 +153,21 @@ def _from_array(array: np.ndarray) -> pa.Table:
     return pa.table({f"x{j}": _from_cells(cells) for j, cells in enumerate(array.T)})
 
 
-def _from_cells(cells: np.ndarray) -> pa.Array:
-    if cells.dtype == object and _is_mixed(cells):
-        cells = np.array(
-            [None if cell is None or cell != cell else str(cell) for cell in cells], object
-        )
+def _from_cells(cells: Any) -> pa.Array | pa.ChunkedArray:
+    if isinstance(cells, pa.Array | pa.ChunkedArray):
+        return cells
+    if _library(cells) == "pandas":
+        import pandas
+
+        return from_pandas(pandas.Series(cells)).column(0)
+    if _library(cells) == "polars":
+        return to_arrow(cells.to_frame()).column(0)
+    if isinstance(cells, str):
+        raise ValueError("a column is one string, not a list of cells")
+    cells = cells if isinstance(cells, np.ndarray) else list(cells)
+    if (isinstance(cells, list) or cells.dtype == object) and is_mixed(cells):
+        cells = [None if cell is None or cell != cell else str(cell) for cell in cells]
     return pa.array(cells, from_pandas=True)
-
-
-def _is_mixed(cells: np.ndarray) -> bool:
-    try:
-        pa.array(cells, from_pandas=True)
-    except (pa.ArrowException, OverflowError):
-        return True
-    return False
 
 
 def _alike(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:

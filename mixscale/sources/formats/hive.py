@@ -35,6 +35,14 @@ class WithKeys:
     def rows(self) -> int:
         return self.piece.rows
 
+    @property
+    def row_bytes(self) -> float:
+        return self.piece.row_bytes
+
+    @property
+    def skipped(self) -> int:
+        return self.piece.skipped
+
     def read(self, names: Sequence[str], batch_rows: int) -> Iterator[pa.Table]:
         for batch in self.piece.read(names, batch_rows):
             for key, value in self.keys.items():

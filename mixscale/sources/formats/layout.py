@@ -1,18 +1,23 @@
 """Where the table is in a sheet of cells or a text file: its delimiter, its header, its width."""
 
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from itertools import islice, pairwise
 
-from mixscale.errors import listing
+from mixscale.errors import counted, listing
+from mixscale.sources.formats.records import Records
+from mixscale.sources.reading.column_reading import GAP_WORDS
+from mixscale.sources.reading.remembered import FileLayout
 
 # In order of preference: a comma is likelier than the others to be part of a value.
 _DELIMITERS = "\t;|,"
+# What a file of one column is split by: it occurs in no text.
+NO_DELIMITER = "\x1f"
 _SAMPLED_ROWS = 200
+# Survey tools put up to this many rows of questions, units or codes below the header.
+_EXTRA_ROWS = 3
 _NUMBER = re.compile(r"[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?")
 
 Rows = Sequence[Sequence[str]]
@@ -26,28 +31,40 @@ class Layout:
     skipped: int
     header: list[str] | None
     warning: str | None = None
+    extra_rows: tuple[tuple[str, ...], ...] = ()
+
+    def remembered(self, **of_the_file: str | None) -> FileLayout:
+        """What a later file is expected to look like."""
+        return FileLayout(
+            tuple(self.names), self.header is not None, self.extra_rows, **of_the_file
+        )
 
 
-def split_sample(text: str, delimiter: str) -> list[list[str]]:
-    """The first rows of some text."""
-    rows: list[list[str]] = []
-    try:
-        for row in csv.reader(
-            io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True
-        ):
-            rows.append([cell.strip() for cell in row])
-            if len(rows) > _SAMPLED_ROWS:
-                break
-    except csv.Error:
-        pass
-    return rows
+def split_sample(lines: Sequence[str], delimiter: str, after: int | None = None) -> list[list[str]]:
+    """The first rows of some lines, and as many again as a header is known to come `after`."""
+    rows = islice(Records(lines, delimiter), _SAMPLED_ROWS + (after or 0))
+    return [[cell.replace("\ufeff", "").strip() for cell in row] for row in rows]
 
 
-def guess_delimiter(text: str) -> str:
-    """The delimiter that cuts the most rows into one width under a header of words."""
-    if declared := re.match(r'"?sep=(.)"?\s', text):
+def find_delimiter(lines: Sequence[str], like: FileLayout | None) -> str:
+    """The delimiter of a file, which is that of the one it is `like` unless its header says otherwise."""
+    if declared := re.match(r'"?sep=(.)"?\s', lines[0] if lines else ""):
         return declared[1]
-    best, highest = "\x1f", 0.5
+    if like is None or like.delimiter is None:
+        return _guess_delimiter(lines)
+    rows = split_sample(lines, like.delimiter)
+    if _known_header(rows, like) is not None:
+        return like.delimiter
+    guess = _guess_delimiter(lines)
+    if _known_header(split_sample(lines, guess), like) is not None:
+        return guess
+    filled = [row for row in rows if any(row)]
+    return like.delimiter if filled and _usual_width(filled) == len(like.names) else guess
+
+
+def _guess_delimiter(text: Sequence[str]) -> str:
+    """The delimiter that cuts the most rows into one width under a header of words."""
+    best, highest = NO_DELIMITER, 0.5
     for delimiter in _DELIMITERS:
         rows = [row for row in split_sample(text, delimiter) if any(row)]
         if not rows or (width := _usual_width(rows)) < 2:
@@ -69,17 +86,130 @@ def guess_delimiter(text: str) -> str:
         )
         if score > highest:
             best, highest = delimiter, score
-    return best
+    return " " if best == NO_DELIMITER and _is_spaced(text) else best
 
 
-def find_layout(rows: Rows, header_row: int | None) -> Layout:
-    """Find the header below any title. `header_row` counts from 1, and 0 says that there is none."""
-    filled = [row for row in rows if any(row)]
+def _is_spaced(lines: Sequence[str]) -> bool:
+    """Whether spaces separate columns, and not just the words of one: quotes or numbers must show it."""
+    rows = [row for row in split_sample(lines, " ") if row and not row[0].startswith("#")]
+    if len(rows) < 2 or len({len(row) for row in rows[1:]}) > 1 or len(rows[1]) < 2:
+        return False
+    quoted = '" "' in lines[0]
+    # R writes no name above its row names.
+    if len(rows[0]) != len(rows[1]) and not (len(rows[0]) == len(rows[1]) - 1 and '"' in lines[0]):
+        return False
+    return quoted or bool(_number_columns(rows[1:]))
+
+
+def find_layout(rows: Rows, header_row: int | None, like: FileLayout | None = None) -> Layout:
+    """Find the header below any title. `header_row` counts from 1, and 0 says that there is none.
+
+    `like` is the layout of the first file, or of the one that a model was fitted on.
+    """
     if header_row:
         header = list(rows[header_row - 1]) if header_row <= len(rows) else []
-        return Layout(_named(header), header_row, header)
+        layout = Layout(_named(header), header_row, header)
+        return _below_extra_rows(layout, rows, like, infer=False)
+    filled = [row for row in rows if any(row)]
     if not filled:
         return Layout([], len(rows), None)
+    if like and header_row is None and (layout_like := _like(rows, filled, like)):
+        return _below_extra_rows(layout_like, rows, like)
+    return _below_extra_rows(_inferred(rows, filled, header_row), rows, like)
+
+
+def _like(rows: Rows, filled: Rows, like: FileLayout) -> Layout | None:
+    if (place := _known_header(rows, like)) is not None:
+        header, below = list(rows[place]), [row for row in rows[place + 1 :] if any(row)]
+        if below and all(len(row) == len(header) + 1 and row[-1] for row in below):
+            header = ["", *header]
+        return Layout(_named(header), place + 1, header)
+    first = next((row for row in filled if len(row) == len(like.names)), None)
+    if first is None or _usual_width(filled) != len(like.names):
+        return None
+    numeric = _number_columns(filled[list(filled).index(first) + 1 :])
+    if numeric and all(_is_word(first[j]) for j in numeric):
+        return None
+    warning = "has no header, so its columns take the names of the first file's, in their order."
+    return Layout(
+        list(like.names), list(rows).index(first), None, warning if like.has_header else None
+    )
+
+
+def _known_header(rows: Rows, like: FileLayout) -> int | None:
+    """The place of the first row that has the most of the known names, in any letter case."""
+    names = {name.casefold() for name in like.names} if like.has_header else set()
+    counts = [len(names & {cell.casefold() for cell in row}) for row in rows]
+    if not any(counts):
+        return None
+    place = counts.index(max(counts))
+    # One name may also be a level. It is a header only if it is in the first row, or alone in its own.
+    if counts[place] > 1 or not any(map(any, rows[:place])) or len(names) == 1:
+        return place
+    return None
+
+
+def _below_extra_rows(
+    layout: Layout, rows: Rows, like: FileLayout | None, infer: bool = True
+) -> Layout:
+    """Pass over rows below the header that have words above every column of numbers."""
+    if layout.header is None:
+        return layout
+    below = rows[layout.skipped :]
+    known = like.extra_rows if like else ()
+    count = 0
+    while count < min(_EXTRA_ROWS, len(below)):
+        row, rest = below[count], [row for row in below[count + 1 :] if any(row)]
+        tagged = any(
+            cell.startswith('{"ImportId"') for later in below[count:_EXTRA_ROWS] for cell in later
+        )
+        guessed = infer and (like is None or known) and (tagged or _is_extra(row, rest))
+        if list(row) == layout.header or not (tuple(row) in known or guessed):
+            break
+        count += 1
+    if not count:
+        return layout
+    warning = (
+        f"has {counted(count, 'more header row')}, such as {listing(filter(None, below[0]), 2)}, not read as "
+        f"data. If that is wrong, pass --header-row {layout.skipped}."
+    )
+    extra_rows = tuple(map(tuple, below[:count]))
+    warned = layout.warning if extra_rows == known else warning
+    return replace(layout, skipped=layout.skipped + count, warning=warned, extra_rows=extra_rows)
+
+
+def _is_extra(row: Sequence[str], rest: Rows) -> bool:
+    # The rows after this one may be extra too.
+    skipped = next((n for n in range(_EXTRA_ROWS) if _number_columns(rest[n:])), 0)
+    data = rest[skipped:]
+    above = [row[j] for j in _number_columns(data) if j < len(row)]
+    recurs = any(
+        cell and cell == other for later in data for cell, other in zip(row, later, strict=False)
+    )
+    if len(data) < 2 or recurs or any(map(_NUMBER.fullmatch, above)):
+        return False
+    words = list(filter(_is_word, above))
+    return len(words) > 1 or (len(words) == 1 and len(words[0].split()) > 2)
+
+
+def _number_columns(rows: Rows) -> list[int]:
+    """The columns that have numbers, and no word."""
+    width = min(map(len, rows), default=0)
+    return [
+        j
+        for j in range(width)
+        if not any(_is_word(row[j]) for row in rows)
+        and any(_NUMBER.fullmatch(row[j]) for row in rows)
+    ]
+
+
+def _is_word(cell: str) -> bool:
+    return (
+        bool(re.search(r"[^\W\d]", cell)) and cell not in GAP_WORDS and not _NUMBER.fullmatch(cell)
+    )
+
+
+def _inferred(rows: Rows, filled: Rows, header_row: int | None) -> Layout:
     width = _usual_width(filled)
     first = 0 if header_row == 0 else _first_full_row(filled, width)
     header, below = list(filled[first]), filled[first + 1 :]

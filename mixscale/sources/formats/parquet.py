@@ -1,5 +1,6 @@
 """Parquet files, read a bounded batch at a time."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,10 +10,11 @@ import pyarrow.parquet as pq
 from pyarrow.fs import FileType
 
 from mixscale.errors import InputError
+from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of, plain_type
 from mixscale.sources.places import Place
 from mixscale.sources.reading.level_names import as_text
-from mixscale.sources.schema import Kind, kind_of, ordered_columns
-from mixscale.sources.table import rows_per_batch
+from mixscale.sources.schema import check_width, ordered_columns
+from mixscale.sources.table import rows_per_batch, text_bytes
 
 # Every read is followed by a check that the file is unchanged. A long one is preceded by one too.
 _ROWS_WORTH_A_CHECK = 2**14
@@ -27,6 +29,10 @@ class ParquetFile:
     stamp: tuple[int, int]
     schema: pa.Schema
     group_rows: tuple[int, ...]
+    # The leaf columns to read as dictionaries.
+    text_columns: tuple[int, ...]
+    # For each row group, about how much text a row has.
+    row_bytes: tuple[float, ...]
 
     @classmethod
     def of(
@@ -36,39 +42,46 @@ class ParquetFile:
         if not stamp[0]:
             raise InputError(f"{place} is empty (0 bytes). Write it again, or leave it out.")
         with _opened(place) as reader:
-            groups = map(reader.metadata.row_group, range(reader.num_row_groups))
-            return cls(
-                place,
-                name or place.name,
-                stamp,
-                reader.schema_arrow,
-                tuple(g.num_rows for g in groups),
+            name = name or place.name
+            check_width(name, len(reader.schema_arrow))
+            schema, leaves = _columns(reader)
+            groups = list(map(reader.metadata.row_group, range(reader.num_row_groups)))
+            chunks = [{leaf: group.column(leaf) for leaf in leaves} for group in groups]
+            # Arrow cannot decode delta-encoded text straight into a dictionary.
+            delta = {
+                leaf
+                for group in chunks
+                for leaf, chunk in group.items()
+                if any(encoding.startswith("DELTA") for encoding in chunk.encodings)
+            }
+            text = {field.name for field in schema if _is_text(field.type)}
+            coded = tuple(leaf for leaf in _leaves(reader, text) if leaf not in delta)
+            rows = tuple(group.num_rows for group in groups)
+            measured = _measured(reader, leaves) if sum(rows) > _ROWS_WORTH_A_CHECK else 0.0
+        row_bytes = tuple(
+            max(
+                measured,
+                sum(chunk.total_uncompressed_size for chunk in group.values()) / max(count, 1),
             )
+            for group, count in zip(chunks, rows, strict=True)
+        )
+        return cls(place, name, stamp, schema, rows, coded, row_bytes)
 
-    def pieces(self, text_columns: tuple[int, ...]) -> Iterator["RowGroups"]:
+    def pieces(self) -> Iterator["RowGroups"]:
         """Runs of row groups, each with about a batch of rows or more."""
         first = rows = 0
         for end, count in enumerate(self.group_rows, 1):
             rows += count
             if rows >= rows_per_batch(len(self.schema)) or end == len(self.group_rows):
+                groups, size = range(first, end), max(self.row_bytes[first:end])
                 yield RowGroups(
-                    self.place, self.name, self.stamp, range(first, end), rows, text_columns
+                    self.place, self.name, self.stamp, groups, rows, self.text_columns, size
                 )
                 first, rows = end, 0
 
-    def text_columns(self) -> tuple[int, ...]:
-        """The leaf columns to read as dictionaries."""
-        text = {
-            f.name
-            for f in self.schema
-            if kind_of(f.type) == Kind.TEXT and not isinstance(f.type, pa.BaseExtensionType)
-        }
-        with _opened(self.place) as reader:
-            return tuple(_leaves(reader, text))
-
     def is_empty(self, name: str) -> bool:
         """Whether a column has no value. Statistics are only hints, so it is read."""
-        batches = (b for piece in self.pieces(()) for b in piece.read([name], 4096))
+        batches = (b for piece in self.pieces() for b in piece.read([name], 4096))
         return all(batch[name].null_count == batch.num_rows for batch in batches)
 
     def orders(self) -> Iterator[tuple[str, list[str]]]:
@@ -93,6 +106,8 @@ class RowGroups:
     groups: range
     rows: int
     text_columns: tuple[int, ...]
+    row_bytes: float
+    skipped: int = 0
 
     def read(self, names: Sequence[str], batch_rows: int) -> Iterator[pa.Table]:
         try:
@@ -102,16 +117,70 @@ class RowGroups:
                 leaves = _leaves(reader, set(names))
                 for group in self.groups:
                     for batch in reader.iter_batches(batch_rows, [group], leaves, False):
-                        yield pa.Table.from_batches([batch])
+                        yield _with_text(pa.Table.from_batches([batch]), reader)
         except (InputError, IndexError, ValueError):
-            if self.name != self.place.name and self.place.info().type == FileType.NotFound:
-                raise InputError(
-                    f"{self.name} was copied to Parquet in {self.place.parent}, which a worker cannot reach. "
-                    "Pass a --scratch folder that all workers share, or write the table as Parquet."
-                ) from None
+            if self.name != self.place.name:
+                check_reachable(self.place, self.name)
             self.place.check_unchanged(self.stamp)
             raise
         self.place.check_unchanged(self.stamp)
+
+
+def check_reachable(copy: Place, name: str) -> None:
+    """Refuse to go on if the copy of a file in scratch space is not to be found."""
+    if copy.info().type == FileType.NotFound:
+        raise InputError(
+            f"{name} was copied to {copy.parent}, which a worker cannot reach. "
+            "Pass a --scratch folder that all workers share, or write the table as Parquet."
+        ) from None
+
+
+def _columns(reader: pq.ParquetReader) -> tuple[pa.Schema, list[int]]:
+    """The schema, with ENUM as the text that it is; and the leaves whose values vary in size."""
+    schema, stored = reader.schema_arrow, reader.metadata.schema
+    leaves = map(stored.column, range(len(stored)))
+    varying = [
+        j
+        for j, leaf in enumerate(leaves)
+        if leaf.physical_type == "BYTE_ARRAY" or leaf.max_repetition_level
+    ]
+    for name in _enums(reader, schema):
+        place = schema.names.index(name)
+        schema = schema.set(place, schema.field(place).with_type(pa.string()))
+    return schema, varying
+
+
+def _enums(reader: pq.ParquetReader, schema: pa.Schema) -> list[str]:
+    """The columns of Parquet's type ENUM, which Arrow takes for binary."""
+    binary = {field.name for field in schema if pa.types.is_binary(plain_type(field.type))}
+    return [
+        reader.column_paths[leaf][0]
+        for leaf in (_leaves(reader, binary) if binary else ())
+        if reader.metadata.schema.column(leaf).logical_type.type == "ENUM"
+    ]
+
+
+def _with_text(batch: pa.Table, reader: pq.ParquetReader) -> pa.Table:
+    for name in _enums(reader, batch.schema):
+        text = batch[name].cast(
+            CODED_TEXT if pa.types.is_dictionary(batch[name].type) else pa.string()
+        )
+        batch = batch.set_column(batch.column_names.index(name), name, text)
+    return batch
+
+
+def _is_text(arrow_type: pa.DataType) -> bool:
+    return kind_of(arrow_type) == Kind.TEXT and not isinstance(arrow_type, pa.BaseExtensionType)
+
+
+def _measured(reader: pq.ParquetReader, leaves: list[int]) -> float:
+    """The text of the first rows. Dictionaries and deltas can make the stored size far smaller."""
+    if not leaves:
+        return 0.0
+    groups = list(range(reader.num_row_groups))
+    return text_bytes(
+        pa.Table.from_batches([next(reader.iter_batches(256, groups, leaves, False))])
+    )
 
 
 def _leaves(reader: pq.ParquetReader, names: set[str]) -> list[int]:
@@ -135,12 +204,22 @@ def _opened(place: Place, dictionaries: Sequence[int] = ()) -> Iterator[pq.Parqu
                 # Nanoseconds overflow outside the years 1677 to 2262.
                 coerce_int96_timestamp_unit="us",
                 page_checksum_verification=True,
+                # The footer of a long and wide file is past Arrow's own limits, and is no damage.
+                thrift_string_size_limit=2**30,
+                thrift_container_size_limit=10**7,
             )
             yield reader
     except MemoryError:
         raise
     except (OSError, pa.ArrowException, UnicodeDecodeError) as error:
         reason = str(error).strip().splitlines()[0].split(". Either")[0].rstrip(".")
+        if isinstance(error, pa.ArrowNotImplementedError) or re.search(
+            "(?i)crypt|not yet impl", reason
+        ):
+            raise InputError(
+                f"{place} uses a feature of Parquet that PyArrow cannot read here ({reason}). "
+                "Write it again without, or read it with --query."
+            ) from None
         raise InputError(
             f"{place} is truncated, damaged or not Parquet ({reason}). Write or copy it again, or leave it out."
         ) from None

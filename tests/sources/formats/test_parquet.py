@@ -110,14 +110,14 @@ def test_files_that_differ(names, clean, same_as_clean):
 
 
 def test_text_in_one_file_and_numbers_in_another():
-    written({"zip": [2134, 90210], "x": [1.0, 2]}, "parts/part-0.parquet")
-    written({"zip": ["2134", "SW1"], "x": [3.0, 4]}, "parts/part-3.parquet")
-    message = refusal("describe", "parts")
+    written({"area": [2134, 90210], "x": [1.0, 2]}, "parts/part-0.parquet")
+    written({"area": ["2134", "SW1"], "x": [3.0, 4]}, "parts/part-3.parquet")
+    message = refusal("describe", "parts", "--columns", "area,x")
     assert (
-        "column 'zip' is a number in parts/part-0.parquet but text in parts/part-3.parquet"
+        "column 'area' is a number in parts/part-0.parquet but text in parts/part-3.parquet"
         in message
     )
-    levels = summary_of("describe", "parts", "--categorical", "zip")["columns"]["zip"]["levels"]
+    levels = summary_of("describe", "parts", "--categorical", "area")["columns"]["area"]["levels"]
     assert levels == {"2134": 2, "90210": 1, "SW1": 1}
 
 

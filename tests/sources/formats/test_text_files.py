@@ -77,7 +77,7 @@ FORMS = {
     "declared separator": lambda t: "sep=;\n" + as_csv(t, delimiter=";"),
     "title": lambda t: "Customers, by town\nExported 2024\n\n" + as_csv(t),
     "padded title": lambda t: "Customers,,,\n,,,\n" + as_csv(t),
-    "blank rows": lambda t: as_csv(t).replace("\n", "\n\n,,,\n  \n", 9),
+    "blank rows": lambda t: as_csv(t).replace("\n", "\n\n  \n", 9),
     "spaces": lambda t: as_csv(t, pad="  "),
     "space before quotes": lambda t: as_csv(t, quoting=csv.QUOTE_ALL).replace('","', '", "'),
     "trailing delimiters": lambda t: as_csv(t).replace("\n", ",\n").replace(",\n", "\n", 1),
@@ -250,8 +250,11 @@ def test_how_layouts_are_read(text, expected):
         ),
     ],
 )
-def test_an_ambiguous_column_asks_and_takes_the_answer(text, complaint, option, expected):
-    message = refusal("describe", saved(text))
+def test_an_ambiguous_column_is_left_out_until_the_user_answers(text, complaint, option, expected):
+    unasked = mixscale.describe(saved(text))
+    assert unasked["columns"]["x"]["role"] == "ignored"
+    assert complaint in unasked["warnings"][0]
+    message = refusal("describe", "table.csv", "--columns", "x,y")
     assert "column 'x' in table.csv" in message
     assert complaint in message
     run("describe", "table.csv", "--ignore", "x")

@@ -1,0 +1,58 @@
+"""Suspicions that a profile raises, and that a few of the rows can then confirm."""
+
+import math
+
+import numpy as np
+
+from mixscale.errors import listing
+from mixscale.profile.statistics import NumberSummary
+from mixscale.sources.cells import NumberReader
+from mixscale.sources.reading.totals_row import REMEDY
+from mixscale.sources.table import Table
+
+# Measurements that lay this close together would repeat, were there this many of them.
+_ROWS_OF_A_SERIAL, _SPAN_OF_A_SERIAL = 500, 10
+
+
+def is_serial(table: Table, reader: NumberReader, summary: NumberSummary) -> bool:
+    """Whether whole numbers are a counter with some numbers left out, as a respondent's key is."""
+    moments = summary.moments
+    count, span = moments.observed, moments.highest - moments.lowest
+    if not summary.whole or summary.repeats or count < _ROWS_OF_A_SERIAL:
+        return False
+    if not count - 1 <= span <= _SPAN_OF_A_SERIAL * count:
+        return False
+    # The profile saw only some rows of each batch. A sorted column has its repeats side by side.
+    batch = next(iter(table.partitions[0].read([table.fields[reader.name]])), None)
+    values = np.sort(reader.read(batch)) if batch else np.empty(0)
+    steps = np.diff(values[np.isfinite(values)])
+    # Even steps of more than 1 are a grid of some quantity.
+    return len(steps) ** 2 > 40 * span and steps.min() == 1
+
+
+def totals_row(
+    table: Table, readers: dict[str, NumberReader], numbers: dict[str, NumberSummary]
+) -> str | None:
+    """A warning, if the table's last row holds the sums of the rows above it."""
+    suspects = {
+        name: moments.highest
+        for name, summary in numbers.items()
+        if (moments := summary.moments).observed > 5
+        and moments.highest > 0
+        and math.isclose(2 * moments.highest, moments.mean * moments.observed, rel_tol=1e-3)
+    }
+    if not suspects:
+        return None
+    sums: list[str] = []
+    for batch in table.partitions[-1].read([table.fields[name] for name in suspects]):
+        tails = {name: readers[name].read(batch) for name in suspects}
+        sums = [
+            name
+            for name, values in tails.items()
+            if len(finite := values[np.isfinite(values)])
+            and finite[-1] == suspects[name]
+            and np.count_nonzero(finite) > 3
+        ]
+    if not sums:
+        return None
+    return f"the last row of {table.name} has the sum of the other rows in {listing(sums, 3)}. {REMEDY}"

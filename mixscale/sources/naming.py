@@ -1,0 +1,73 @@
+"""Marking the columns that name things, from a bounded look, so that no stage need decode a key."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+
+from mixscale.sources.cells import NumberReader, column_of
+from mixscale.sources.kinds import Kind
+from mixscale.sources.looking import Window, scattered
+from mixscale.sources.reading import keys
+from mixscale.sources.schema import Field, conform
+from mixscale.sources.table import Piece
+
+# Up to this many rows, every column is simply profiled, and judged by all its cells.
+LONG_TABLE = 2**16
+
+
+def with_names_marked(
+    fields: Sequence[Field], looked: Sequence[Window], pieces: Sequence[Piece]
+) -> dict[str, Field]:
+    """Those of the fields that turn out to hold keys, codes or free text, marked as such."""
+    marked, suspects = {}, {}
+    long = sum(piece.rows for piece in pieces) > LONG_TABLE
+    for field in fields:
+        if field.kind == Kind.NUMBER and keys.hint_of(field.name):
+            reader = NumberReader(field.name)
+            values = [reader.read(conform(cells, [field], file)) for file, cells in looked]
+            naming = keys.judge_numbers(field.name, np.concatenate(values))
+        elif field.kind == Kind.TEXT:
+            sample = _text(looked, field)
+            naming = keys.judge_text(field.name, sample)
+            if long and not (naming and naming.aside) and (reason := keys.useless_text(sample)):
+                suspects[field.name] = field, reason
+        else:
+            continue
+        if naming:
+            marked[field.name] = _as_names(field, naming)
+    # The windows would see repeats that lie side by side. These rows see those that lie elsewhere.
+    others = list(scattered(pieces, list(suspects))) if suspects else []
+    for name, (field, reason) in suspects.items():
+        if keys.useless_text(_text(others, field)) == reason:
+            marked[name] = replace(field, useless=reason, doubt=None)
+    return marked
+
+
+def _text(looked: Iterable[Window], field: Field) -> pa.Array:
+    batches = (conform(_compact(cells, field.name), [field], file) for file, cells in looked)
+    columns = [column_of(batch, field.name).dictionary_decode() for batch in batches]
+    return pa.concat_arrays(columns).drop_null()
+
+
+def _compact(cells: pa.Table, name: str) -> pa.Table:
+    """The column without the unused part of its dictionary, which can be far longer than a window."""
+    if name not in cells.column_names or not pa.types.is_dictionary(cells[name].type):
+        return cells
+    return pa.Table.from_arrays([column_of(cells, name).dictionary_decode()], [name])
+
+
+def _as_names(field: Field, naming: keys.Naming) -> Field:
+    field = replace(field, codes=True, useless=naming.aside)
+    if field.reading is None or not field.reading.from_text:
+        return field
+    if field.kind == Kind.TEXT:
+        return replace(field, doubt=None, remark=None if field.doubt else field.remark)
+    if not field.reading.strays:
+        return field
+    # Among codes, other text is a code too, and no gap.
+    reading = replace(field.reading, levels=True, strays=False)
+    return replace(
+        field, type=pa.string(), reading=reading, remark=None, copy=field.copy or field.type
+    )

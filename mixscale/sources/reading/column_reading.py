@@ -1,0 +1,125 @@
+"""The one value that says how a column's cells become numbers, dates or levels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from mixscale.sources.cells import from_numpy, matching, only, to_numpy
+from mixscale.sources.kinds import Kind
+from mixscale.sources.reading import dates, numerals
+from mixscale.sources.reading.level_names import as_text, strings
+
+GAP_WORDS = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "?", "\\N")
+BOOLEAN = r"(?i)^(true|false)$"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """How a column is read. What it makes of a cell depends on that cell alone.
+
+    A fit infers one for each column and stores it in the model, and `predict` applies it. Only
+    text needs reading: a cell that its file already holds as a number or a date stays as it is.
+    """
+
+    # What the cells stand for, and whether they are used by their names, as levels.
+    kind: Kind = Kind.TEXT
+    levels: bool = False
+    gap_words: tuple[str, ...] = GAP_WORDS
+    # None where the fit saw nothing that tells. The other mark, or a space, groups thousands.
+    decimal: str | None = None
+    # The currency or percent sign of the numbers.
+    unit: str | None = None
+    date_order: str | None = None
+    zoned: bool = False
+    # Whether some cells held other text, which was read as gaps.
+    strays: bool = False
+    # Whether levels lose their surrounding space, as those of a text file do.
+    trimmed: bool = False
+    # Whether a level such as 7.0 keeps that spelling, as it could in a model of format 1.
+    literal: bool = False
+    # The levels of an ordinal column, lowest first.
+    order: tuple[str, ...] | None = None
+
+    # What the fit saw, for those who write SQL against the input: whether its cells were text;
+    # whether CAST reads them all; whether some had surrounding space; its gap words and dates.
+    from_text: bool = False
+    plain: bool = False
+    padded: bool = False
+    gaps_seen: tuple[str, ...] = ()
+    date_formats: tuple[str, ...] = ()
+
+    def values(self, text: pa.Array, whole: bool = False) -> pa.Array:
+        """Text, or a dictionary of it, as numbers, dates or booleans. Any other cell is null."""
+        if types.is_dictionary(text.type):
+            return self.values(text.dictionary, whole).take(text.indices)
+        cells = cleaned(text, self.gap_words)
+        if self.kind == Kind.BOOLEAN:
+            return pc.utf8_lower(only(cells, matching(cells, BOOLEAN))).cast(pa.bool_())
+        if self.kind == Kind.NUMBER:
+            return numerals.parse(cells, self.decimal or ".", whole)
+        return self._times(cells)
+
+    def level_names(self, text: pa.DictionaryArray) -> pa.DictionaryArray:
+        """Text as the names of levels, and null for gaps."""
+        cells = cleaned(text.dictionary, self.gap_words)
+        names = pc.utf8_trim_whitespace(text.dictionary) if self.trimmed else text.dictionary
+        if (named := self._named(cells)) is not None:
+            names = pc.coalesce(named, names)
+        codes = text.indices
+        if cells.null_count:
+            codes = only(from_numpy(np.arange(len(cells), dtype=np.int32)), _valid(cells)).take(
+                codes
+            )
+        return pa.DictionaryArray.from_arrays(codes, names, safe=False)
+
+    def spelled(self, values: pa.Array) -> pa.Array:
+        """Numbers or dates as text that this reading gives back."""
+        if self.kind == Kind.NUMBER and self.unit == "%":
+            percent = from_numpy(np.round(100 * to_numpy(values, 0, np.float64), 10))
+            text = pc.replace_substring_regex(as_text(percent), r"(.)$", r"\1%")
+        else:
+            text = as_text(values)
+        return pc.replace_substring(text, ".", ",") if self.decimal == "," else text
+
+    def _named(self, cells: pa.Array) -> pa.Array | None:
+        """The names that differ from their cells' spelling, and null elsewhere."""
+        if self.kind == Kind.TEXT:
+            # 7 and 7.0 are one level. Any other spelling may matter: 1.1 is not version 1.10.
+            if self.literal or not pc.any(pc.match_substring(cells, ".0")).as_py():
+                return None
+            # Where the comma is the decimal mark, 7.000 is seven thousand.
+            zeros = r"(0|00|0{4,})" if self.decimal == "," else "0+"
+            whole = only(cells, matching(cells, rf"^-?(0|[1-9]\d*)\.{zeros}$"))
+            return pc.replace_substring_regex(whole, r"\.0+$", "")
+        named = as_text(self.values(cells))
+        if self.kind == Kind.NUMBER:
+            # Digits are never rounded, however many there are.
+            digits = only(cells, matching(cells, r"^-?\d+$"))
+            return pc.coalesce(pc.replace_substring_regex(digits, r"^(-?)0+(\d)", r"\1\2"), named)
+        return named
+
+    def _times(self, cells: pa.Array) -> pa.Array:
+        target = pa.timestamp("us", "UTC" if self.zoned else None)
+        if self.kind == Kind.TIME:
+            target, formats = pa.time64("us"), (dates.TIME_OF_DAY,)
+        else:
+            formats = dates.formats_in(self.date_order)  # type: ignore[assignment]
+            if (values := dates.iso_values(cells)) is not None:
+                return values.cast(pa.date32() if self.kind == Kind.DATE else target, safe=False)
+        found = dates.parse(cells, formats)
+        values = from_numpy(found.micros, found.formats >= 0).cast(target)
+        return values.cast(pa.date32(), safe=False) if self.kind == Kind.DATE else values
+
+
+def cleaned(text: pa.Array, gap_words: tuple[str, ...]) -> pa.Array:
+    """The cells without surrounding space, and null where they say that there is no value."""
+    cells = pc.utf8_trim_whitespace(text)
+    gaps = pc.is_in(cells, value_set=strings(["", *gap_words]))
+    return pc.if_else(gaps, pa.nulls(1, pa.string())[0], cells) if gaps.true_count else cells
+
+
+def _valid(values: pa.Array) -> np.ndarray:
+    return to_numpy(values.is_valid().cast(pa.int8())) > 0
