@@ -1,6 +1,6 @@
 """The one set of facts that the terminal, the page, the workbook and Python all draw."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,11 +48,12 @@ def explain(
     measures: Measures,
     sizes: list[int],
     sampled: bool,
-    earlier_names: Sequence[str] = (),
+    companions: Mapping[str, Collection[str]],
+    earlier_names: Sequence[str],
 ) -> Explanation:
     """Put the facts together, from the drawn rows and the measures of all rows."""
     figures = figures_of(measurer.gatherer, evidence, measures)
-    contrasts = Contrasts(evidence, figures, measures.weights)
+    contrasts = Contrasts(evidence, figures, measures.weights, companions)
     candidates: list[list[Trait]] = [[] for _ in sizes]
     strengths, shares = {}, measures.weights / measures.weights.sum()
     for j, column in enumerate(figures):

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from mixscale.explain.subjects import TIMES, Category, Subject
-from mixscale.explain.traits import Trait
+from mixscale.explain.traits import RARE, Trait
 
 YES, NO = {"yes", "y", "true", "t"}, {"no", "n", "false", "f", "none"}
 # Levels that mean nothing without their column's name.
@@ -27,8 +27,9 @@ def name_clusters(
     uses = Counter(
         level.casefold() for s in subjects if isinstance(s, Category) for level in s.levels
     )
+    leaders = Counter((t.figures.subject.name, t.higher) for own in traits for t in own[:2])
     phrases = [
-        list(dict.fromkeys(_shortened(_phrase(trait, uses)) for trait in _by_use(own)))
+        list(dict.fromkeys(_shortened(_phrase(trait, uses, leaders)) for trait in _by_use(own)))
         for own in traits
     ]
     chosen = [own[: 2 if len(", ".join(own[:2])) <= _LONGEST else 1] for own in phrases]
@@ -53,28 +54,35 @@ def _by_use(traits: list[Trait]) -> list[Trait]:
     return sorted(traits, key=lambda t: t.is_rate and (t.value > 0.5) != t.higher)
 
 
-def _phrase(trait: Trait, uses: Counter[str]) -> str:
+def _phrase(trait: Trait, uses: Counter[str], leaders: Counter[tuple[str, bool]]) -> str:
+    """`uses` counts the columns that have each level, and `leaders` the clusters led by each trait."""
     subject, most = trait.figures.subject, trait.value > 0.5
     name = subject.name.strip() or "unnamed column"
     if trait.statistic == "missing":
         return f"{name} {'missing' if most else 'often missing'}"
     if not trait.is_rate:
         words = ("early", "late") if subject.field.kind in TIMES else ("low", "high")
+        if leaders[subject.name, trait.higher] > 1 and _is_extreme(trait):
+            words = ("earliest", "latest") if words[0] == "early" else ("lowest", "highest")
         return f"{words[trait.higher]} {name}"
     level = "yes" if trait.level is None else trait.figures.levels[trait.level].strip()
     if level.casefold() in YES:
-        what = name
+        has, lacks = name, f"no {name}"
     elif level.casefold() in NO:
-        what = f"no {name}"
+        has, lacks = f"no {name}", f"has {name}"
+    # A level of several words explains itself, even where columns share it.
+    elif _VAGUE.fullmatch(level) or (uses[level.casefold()] > 1 and len(level.split()) < 3):
+        has, lacks = f"{name} {level}", f"{name} not {level}"
     else:
-        # A level of several words explains itself, even where columns share it.
-        vague = _VAGUE.fullmatch(level) or (uses[level.casefold()] > 1 and len(level.split()) < 3)
-        what = f"{name} {level}" if vague else level
+        has, lacks = level, f"not {level}"
     if trait.higher:
-        return what if most else f"often {what}"
-    if not trait.value:
-        return f"no {name}" if what == name else f"never {what}"
-    return f"{'rarely' if trait.value < 0.15 else 'less often'} {what}"
+        return has if most else f"often {has}"
+    return lacks if trait.value < RARE else f"less often {has}"
+
+
+def _is_extreme(trait: Trait) -> bool:
+    values = trait.figures.of(trait.statistic)[:-1] * (1 if trait.higher else -1)
+    return int((values >= values[trait.cluster]).sum()) == 1
 
 
 def _told_apart(chosen: list[list[str]], phrases: list[list[str]]) -> list[list[str]]:

@@ -20,8 +20,8 @@ from mixscale.explain.subjects import TIMES, Category, Quantity
 from mixscale.sources.schema import Kind
 
 _MOST_CONDITIONS, _MOST_LEVELS, _MOST_COLUMNS = 4, 4, 32
-# How much F1 a further condition, a further level or "or missing", and a less round number must gain.
-_WORTH_A_CONDITION, _WORTH_A_WORD, _WORTH_A_DIGIT = 0.005, 0.001, 0.003
+# How much F1 must be gained by a further condition, a further level, "or missing" and a further digit.
+_WORTH_A_CONDITION, _WORTH_A_LEVEL, _WORTH_A_GAP, _WORTH_A_DIGIT = 0.005, 0.001, 0.007, 0.003
 # The search starts from this many different columns, or from one where there are many clusters.
 _STARTS, _MANY_CLUSTERS = 3, 16
 _CLOCK_STEPS = (86_400, 21_600, 3600, 900, 60, 10, 1, 0.1, 1e-3, 1e-6)
@@ -138,10 +138,10 @@ class _Search:
     def _wordiness(self, orders: Array) -> Array:
         """What each test loses for being harder to read. Lists of many levels are ruled out."""
         named = np.arange(BINS)
-        for_levels = np.where(named < _MOST_LEVELS, named * _WORTH_A_WORD, np.inf)
+        for_levels = np.where(named < _MOST_LEVELS, named * _WORTH_A_LEVEL, np.inf)
         gaps_taken = np.cumsum(orders == GAP, axis=-1)
-        for_gaps = np.stack([gaps_taken, 1 - gaps_taken]) * _WORTH_A_WORD
-        return for_gaps + np.where(self.unordered, for_levels, 0)
+        for_gaps = np.stack([gaps_taken, 1 - gaps_taken]) * _WORTH_A_GAP
+        return np.where(self.unordered, for_levels, for_gaps)
 
     def _condition(self, test: _Test) -> Condition:
         j = self.columns[test.column]

@@ -5,7 +5,7 @@ level that is a difference of two shares. For numbers it is the largest such dif
 the Kolmogorov-Smirnov distance, which no tail can sway. So all kinds of trait rank on one scale.
 """
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -18,6 +18,8 @@ from mixscale.explain.figures import Figures
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
 MOST_TRAITS = 6
+# A share below this is called rare.
+RARE = 0.1
 _WEAKEST, _WEAKEST_FIRST = 0.15, 0.05
 # What a cluster has says more than what it lacks, so a lack must be this much stronger to be told.
 _LACK = 1.5
@@ -101,7 +103,7 @@ class Trait:
         if self.is_rate:
             level = "1" if self.level is None else self.figures.levels[self.level]
             how = "" if self.value > 0.5 else "more often "
-            how = how if self.higher else "less often " if self.value else "never "
+            how = how if self.higher else _lack(self.value)
             return f"{subject.name} is {how}{level}: {value}"
         words = ("earlier", "later") if subject.field.kind in TIMES else ("lower", "higher")
         amount = f"typically {value}" if self.statistic == "median" else f"{value} on average"
@@ -111,7 +113,15 @@ class Trait:
 class Contrasts:
     """How each cluster differs from all other rows, in every column."""
 
-    def __init__(self, evidence: Evidence, figures: list[Figures], weights: Array) -> None:
+    def __init__(
+        self,
+        evidence: Evidence,
+        figures: list[Figures],
+        weights: Array,
+        companions: Mapping[str, Collection[str]],
+    ) -> None:
+        """`companions` has, by column, those that the method itself found to say the same thing."""
+        self._companions = companions
         self._evidence, self._figures, self._weights = evidence, figures, weights
         self._places = {column.subject.name: j for j, column in enumerate(figures)}
         self._signals: dict[tuple[str, str, int | None], Array] = {}
@@ -161,6 +171,8 @@ class Contrasts:
 
     def alike(self, first: Trait, second: Trait) -> bool:
         """Whether two traits say one thing."""
+        if second.figures.subject.name in self._companions.get(first.figures.subject.name, ()):
+            return True
         rows, weights = self._evidence.few
         signals = [self._signal(trait) for trait in (first, second)]
         if first.is_rate or second.is_rate:
@@ -197,6 +209,10 @@ class Contrasts:
         parts, others = shares * weights, weights.sum() - weights
         comparable = (weights > 0) & (others > 1e-12 * weights.sum())
         return comparable * (shares - (parts.sum(axis=0) - parts) / np.where(comparable, others, 1))
+
+
+def _lack(share: float) -> str:
+    return "never " if not share else "rarely " if share < RARE else "less often "
 
 
 def _known(column: Figures) -> Array:

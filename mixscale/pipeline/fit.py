@@ -91,7 +91,9 @@ def fit(
         job.warn(*summary.pop("warnings"), *doubts_about(model, found))
         if earlier:
             summary["moved"] = warm_start.movements(earlier, model, method.basis)
-        explanation = explaining.finish(labelled, earlier) if explaining else None
+        explanation = (
+            explaining.finish(labelled, found.search.method, earlier) if explaining else None
+        )
         if explanation:
             summary["segments"] = explanation.segments
             model = replace(model, names=tuple(s["name"] for s in explanation.segments))

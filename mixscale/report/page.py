@@ -41,7 +41,7 @@ def fit_page(name: str, run: dict[str, Any], facts: Explanation, hide_rows: bool
         dots=charts.dots(facts.scatter),
         curve=charts.curve(np.array(run["history"])),
         left_out=_grouped_by_reason(run["columns"], by_name.keys() - facts.strengths.keys()),
-        sharing=_sharing_a_weight(run["columns"]),
+        sharing=any("shares_weight_with" in column for column in run["columns"].values()),
     )
 
 
@@ -70,16 +70,6 @@ def _grouped_by_reason(columns: dict[str, Any], outcomes: set[str]) -> dict[str,
             outcome = "described by segment, but not used to form them"
             groups.setdefault(outcome if name in outcomes else column["reason"], []).append(name)
     return groups
-
-
-def _sharing_a_weight(columns: dict[str, Any]) -> list[list[str]]:
-    groups = {
-        frozenset([name, *others]): None
-        for name, column in columns.items()
-        if (others := column.get("shares_weight_with"))
-    }
-    widest = [group for group in groups if not any(group < other for other in groups)]
-    return [[name for name in columns if name in group] for group in widest]
 
 
 def _colour(cluster: int) -> str:

@@ -84,7 +84,7 @@ def check_everything(result, table, copies=None, sampled=False):
             value = check(segment["cluster"], fact, fact["value"])
             overall = check(None, fact, fact["overall"])
             if fact in segment["traits"]:
-                less = re.search("^lower|^earlier| is (less often|never) ", fact["text"])
+                less = re.search("^lower|^earlier| is (less often|rarely|never) ", fact["text"])
                 assert value < overall if less else value > overall, fact
     assert len({segment["name"].lower() for segment in result.segments}) == result.model.k
     check_rules(result.segments, table, labels, copies)

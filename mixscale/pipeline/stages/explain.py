@@ -6,7 +6,9 @@ every row, along with each column's totals. No pass over the table is added for 
 
 import math
 import operator
+from collections import deque
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -18,6 +20,7 @@ from mixscale.explain.gathering import Gatherer
 from mixscale.explain.measuring import Measurer
 from mixscale.explain.rules import find_rules
 from mixscale.explain.subjects import Category, Quantity, Subject
+from mixscale.methods.method import Method
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import BlockSource
 from mixscale.pipeline.session import Session
@@ -25,8 +28,10 @@ from mixscale.pipeline.stages.label import Labelled
 from mixscale.pipeline.stages.profile import Profiled, profile_table
 from mixscale.profile.roles import Role
 from mixscale.settings import MethodSettings
-from mixscale.sources.formats.frames import Slice
+from mixscale.sources.keeping import KeptBatches
 from mixscale.sources.reading.level_names import level_keys, strings
+from mixscale.sources.schema import Field
+from mixscale.sources.table import Partition
 
 
 class Explaining:
@@ -43,10 +48,7 @@ class Explaining:
             self._whole = job.table.rows <= rows_to_draw(len(subjects))
             self._gatherer = Gatherer.of(subjects, encoding, read_all=self._whole)
             if self._whole and not job.runner.remote:
-                self._partitions = tuple(
-                    replace(p, pieces=tuple(map(Slice, p.read(self._gatherer.fields))), kept=None)
-                    for p in self._partitions
-                )
+                self._partitions = _held(job, self._gatherer.fields)
 
     def find_rules(self, model: ModelState, source: BlockSource) -> Measurer | None:
         """Draw labelled rows and find the rules. Returns what the labelling pass must measure, if anything."""
@@ -60,13 +62,26 @@ class Explaining:
             self._measurer = Measurer(gatherer, find_rules(self._evidence))
         return None if self._whole else self._measurer
 
-    def finish(self, labelled: Labelled, earlier: ModelState | None) -> Explanation:
+    def finish(self, labelled: Labelled, method: Method, earlier: ModelState | None) -> Explanation:
         """Work the facts out, now that every row has its label."""
         with self._job.watch.stage("explain"):
             drawn = self._evidence.drawn
             measures = labelled.measures or self._measurer(drawn.blocks, drawn.labels)
             sizes, names = labelled.sizes.tolist(), earlier.names if earlier else ()
-            return explain(self._evidence, self._measurer, measures, sizes, not self._whole, names)
+            columns = [column.name for column in self._gatherer.encoding.columns]
+            alike = method.redundancy.companions if method.redundancy else ()
+            companions = {columns[j]: {columns[i] for i in own} for j, own in enumerate(alike)}
+            return explain(
+                self._evidence, self._measurer, measures, sizes, not self._whole, companions, names
+            )
+
+
+def _held(job: Session, fields: tuple[Field, ...]) -> tuple[Partition, ...]:
+    """The partitions, with these columns kept in a memory that encoding does not let go."""
+    held, names = KeptBatches(job.settings.memory_limit), [field.name for field in fields]
+    for partition in job.table.partitions:
+        deque(held.batches(partition.index, names, partial(partition.read, fields)), 0)
+    return tuple(replace(partition, kept=held) for partition in job.table.partitions)
 
 
 def _outcomes(job: Session, profiled: Profiled) -> list[Subject]:

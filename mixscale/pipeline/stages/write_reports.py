@@ -11,6 +11,7 @@ from mixscale.model.state import ModelState
 from mixscale.output.labels import spread_out
 from mixscale.pipeline.session import Session
 from mixscale.report import page, workbook
+from mixscale.sources.writing import as_stored
 
 
 def write_reports(
@@ -46,7 +47,8 @@ def _write_workbook(
 
 
 def _labelled_rows(job: Session, model: ModelState) -> Iterator[workbook.Rows]:
-    scorer, fields = model.scorer(), list(job.table.fields.values())
+    scorer, copies = model.scorer(), {name: job.table.copied(name) for name in job.table.fields}
+    fields = [*(job.table.fields[name] for name in model.encoding.inputs), *copies.values()]
     names = [column.name for column in model.encoding.columns]
     with job.runner.progress.of("Workbook", job.table.rows) as advance:
         for partition in job.table.partitions:
@@ -54,7 +56,9 @@ def _labelled_rows(job: Session, model: ModelState) -> Iterator[workbook.Rows]:
                 labels, _, _, odd = scorer.assign(block)
                 odd = None if odd is None else spread_out(block, odd, -1).tolist()
                 yield workbook.Rows(
-                    pa.table(batch),
+                    pa.table(
+                        {name: as_stored(batch.column(f.name), f) for name, f in copies.items()}
+                    ),
                     spread_out(block, labels, -1).tolist(),
                     None if odd is None else [None if j < 0 else names[j] for j in odd],
                 )
