@@ -18,6 +18,7 @@ if TYPE_CHECKING:
         KPrototypes,
         KRepresentatives,
         Mixture,
+        Robust,
         WeightedKMeans,
     )
     from mixscale.transformers import Imputer, Normaliser
@@ -38,6 +39,7 @@ __all__ = [
     "Normaliser",
     "OutputBusyError",
     "Result",
+    "Robust",
     "WeightedKMeans",
     "describe",
     "fit",
