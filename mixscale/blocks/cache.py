@@ -1,5 +1,6 @@
 """Blocks kept between passes: in memory while they fit, then on scratch disk."""
 
+import math
 import mmap
 import tempfile
 import threading
@@ -36,13 +37,34 @@ class _Spilled:
         return Block(first_row=self.first_row, **arrays)
 
 
+class Allowance:
+    """Bytes of memory that several caches share."""
+
+    def __init__(self, size: float = math.inf) -> None:
+        self._left, self._lock = size, threading.Lock()
+
+    def take(self, size: int) -> bool:
+        with self._lock:
+            fits = size <= self._left
+            self._left -= size if fits else 0
+            return fits
+
+    def give_back(self, size: int) -> None:
+        with self._lock:
+            self._left += size
+
+
 class BlockCache:
     """One process's blocks for one run. A partition that it cannot hold is read again each time.
 
     The scratch file has no name, so it vanishes with the process however that ends.
     """
 
-    def __init__(self, memory: int, scratch: str | None, spill: bool = True) -> None:
+    def __init__(
+        self, memory: int, scratch: str | None, spill: bool = True, shared: Allowance | None = None
+    ) -> None:
+        """It keeps up to `memory` bytes in memory, and only as many as it can take from `shared`."""
+        self._shared, self._held, self.closed = shared or Allowance(), 0, False
         self._spare = int(memory * _ASIDE_SHARE)
         self._memory, self._scratch, self._spill = memory - self._spare, scratch, spill
         self._aside: tuple[bytes, BlockCache] | None = None
@@ -62,8 +84,12 @@ class BlockCache:
         for block in build():
             entries.append(self._keep(block))
             yield block
-        if all(entry is not None for entry in entries):
-            self._partitions[partition] = [entry for entry in entries if entry is not None]
+        with self._lock:
+            if not self._memory:
+                # The cache was vacated or closed while these were built.
+                entries = [self._spilled(e) if isinstance(e, Block) else e for e in entries]
+            if not self.closed and all(entry is not None for entry in entries):
+                self._partitions[partition] = [entry for entry in entries if entry is not None]
 
     def aside(self, name: bytes) -> "BlockCache":
         """A second cache, for blocks derived from these. Asking by a new name empties it."""
@@ -71,17 +97,43 @@ class BlockCache:
             if self._aside is None or self._aside[0] != name:
                 if self._aside:
                     self._aside[1].close()
-                self._aside = name, BlockCache(self._spare, self._scratch, self._spill)
+                self._aside = (
+                    name,
+                    BlockCache(self._spare, self._scratch, self._spill, self._shared),
+                )
             return self._aside[1]
 
     @property
     def spilled_bytes(self) -> int:
         return self._end
 
+    @property
+    def held_bytes(self) -> int:
+        """The bytes in memory."""
+        return self._held + (self._aside[1].held_bytes if self._aside else 0)
+
+    def vacate(self) -> None:
+        """Move the blocks from memory to disk, or else forget them, and keep no more in memory."""
+        with self._lock:
+            self._memory = self._spare = 0
+            for partition, entries in list(self._partitions.items()):
+                for place, entry in enumerate(entries):
+                    if isinstance(entry, Block):
+                        if (spilled := self._spilled(entry)) is None:
+                            del self._partitions[partition]
+                            break
+                        entries[place] = spilled
+            self._shared.give_back(self._held)
+            self._held = 0
+            if self._aside:
+                self._aside[1].vacate()
+
     def close(self) -> None:
         """Let go of everything."""
         with self._lock:
-            self._partitions, self._spill, self._memory = {}, False, 0
+            self._partitions, self._spill, self._memory, self._spare = {}, False, 0, 0
+            self._shared.give_back(self._held)
+            self._held, self.closed = 0, True
             if self._file:
                 self._file.close()
             if self._aside:
@@ -90,15 +142,18 @@ class BlockCache:
     def _keep(self, block: Block) -> Block | _Spilled | None:
         size = sum(getattr(block, name).nbytes for name in _ARRAYS)
         with self._lock:
-            if size <= self._memory:
-                self._memory -= size
+            if self._held + size <= self._memory and self._shared.take(size):
+                self._held += size
                 return block
-            try:
-                return self._write(block) if self._spill else None
-            except OSError:
-                # The disk is full. Reading the source again is slower, and gives the same result.
-                self._spill = False
-                return None
+            return self._spilled(block)
+
+    def _spilled(self, block: Block) -> _Spilled | None:
+        try:
+            return self._write(block) if self._spill else None
+        except OSError:
+            # The disk is full. Reading the source again is slower, and gives the same result.
+            self._spill = False
+            return None
 
     def _write(self, block: Block) -> _Spilled:
         file, size, arrays = self._scratch_file(), 0, {}

@@ -34,7 +34,11 @@ class Call:
         for name, parse in (("ordinal", options.parse_orders), ("weight", options.parse_weights)):
             if isinstance(given.get(name), tuple):
                 given[name] = parse(given[name])
-        return Settings.of(**defaults | given)
+        settings = Settings.of(**defaults | given)
+        if settings.workers:
+            # Polars sizes its pool on import. A task waits while that pool works, so the two never add up.
+            os.environ.setdefault("POLARS_MAX_THREADS", str(settings.workers))
+        return settings
 
     def show(self, summary: dict[str, Any], display: str, *before: Any) -> None:
         if self.as_json:
@@ -92,9 +96,8 @@ def action(function: Callable[..., None]) -> Callable[..., None]:
         except BrokenPipeError:
             raise
         except OSError as error:
-            call.fail(
-                f"{error}. Earlier output is untouched: put the fault right and run again.", 1
-            )
+            outcome = getattr(error, "__notes__", ["Earlier output is untouched"])[-1]
+            call.fail(f"{error}. {outcome}: put the fault right and run again.", 1)
         except KeyboardInterrupt:
             call.fail("interrupted.", 130)
 

@@ -1,11 +1,13 @@
 """The same tasks on a `distributed` cluster."""
 
 import logging
+import os
 import pickle
 import pkgutil
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
@@ -16,16 +18,18 @@ from distributed import stealing
 
 from mixscale import __version__
 from mixscale.errors import InputError
-from mixscale.parallel.rows import release_orphans
-from mixscale.parallel.runner import Result, Runner, as_tree, merge_in_order
+from mixscale.parallel.runner import FAN_IN, Result, Runner, as_tree, fold_as_tree, merge_in_order
 from mixscale.progress import Progress
 from mixscale.sources.table import Partition
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 20, 120
 # The names of tasks that an idle worker may take over, and of those that it may not.
 _FREE, _PINNED = "mixscale-partition", "mixscale-blocks"
+# A task takes several partitions, as long as each thread still gets about this many tasks.
+_TASKS_PER_THREAD, _LARGEST_GROUP = 8, FAN_IN**4
 # Dask's default makes glibc hand every array back to the system, to be faulted in again by the next block.
 _MALLOC = {"MALLOC_TRIM_THRESHOLD_": 2**27, "MALLOC_MMAP_THRESHOLD_": 2**25}
+_INHERITED = "distributed.nanny.pre-spawn-environ"
 
 
 class ClusterRunner(Runner):
@@ -35,14 +39,20 @@ class ClusterRunner(Runner):
 
     def __init__(self, client: distributed.Client, workers: int | None, progress: Progress) -> None:
         super().__init__(workers, progress)
-        self._client, self.owner = client, client.id
+        self._client = client
         self._checked: set[str] = set()
-        # The worker that each partition is sent to, and that therefore holds its blocks.
+        # The worker that each group of partitions is sent to, and that therefore holds its blocks.
         self._homes: dict[int, str] = {}
         self._task_name = _FREE
         self._check_version(client.run_on_scheduler, "the scheduler")
-        self._workers()
-        client.run(release_orphans, client.run_on_scheduler(_clients), on_error="ignore")
+        self._threads_at_start = sum(self._workers().values())
+        # Workers free the job's blocks once the scheduler has forgotten this task.
+        self.owner = f"mixscale-lease-{uuid.uuid4().hex}"
+        self._lease = client.submit(int, key=self.owner)
+
+    def close(self) -> None:
+        self._lease.release()
+        super().close()
 
     def pin(self) -> None:
         self._client.run_on_scheduler(_forbid_stealing)
@@ -59,28 +69,27 @@ class ClusterRunner(Runner):
         partitions: Sequence[Partition],
         merge: Callable[[Result, Result], Result],
     ) -> Result:
-        client, homes = self._client, self._homes_for(partitions)
+        client, groups = self._client, self._grouped(partitions)
+        homes = self._homes_for(groups)
         # A task's result, not scattered data, so that it is made again if its worker dies.
-        shared = client.submit(pickle.loads, pickle.dumps(task), pure=False)
+        shared = client.submit(pickle.loads, pickle.dumps((task, merge)), pure=False)
         leaves = [
             client.submit(
                 _apply,
                 shared,
-                partition,
-                workers=[homes[partition.index]],
+                group,
+                workers=[homes[group.index]],
                 allow_other_workers=True,
                 key=f"{self._task_name}-{uuid.uuid4().hex}",
             )
-            for partition in partitions
+            for group in groups
         ]
         root = as_tree(
             leaves, lambda group: client.submit(merge_in_order, merge, *group, pure=False)
         )
-        rows = {
-            leaf.key: partition.rows for leaf, partition in zip(leaves, partitions, strict=True)
-        }
+        rows = {leaf.key: group.rows for leaf, group in zip(leaves, groups, strict=True)}
         finished = distributed.as_completed(leaves, loop=client.loop)
-        # Workers may forget a partition's totals as soon as they are merged.
+        # Workers may forget a group's totals as soon as they are merged.
         del leaves
         try:
             with self.progress.of(title, sum(rows.values())) as advance:
@@ -93,17 +102,30 @@ class ClusterRunner(Runner):
             finished.clear()
             root.release()
 
-    def _homes_for(self, partitions: Sequence[Partition]) -> dict[int, str]:
-        """Keep each partition where it is, but for those of lost workers and a share for new ones."""
+    def _grouped(self, partitions: Sequence[Partition]) -> list["_Group"]:
+        """Runs of partitions, one for each task, since the scheduler spends milliseconds on a task.
+
+        Their length is a power of the tree's fan-in. So each is one whole branch of the tree of
+        sums, and the result has the same bits whatever that length is.
+        """
+        size, most = 1, len(partitions) // (_TASKS_PER_THREAD * self._threads_at_start)
+        while size * FAN_IN <= min(most, _LARGEST_GROUP):
+            size *= FAN_IN
+        return [
+            _Group(partitions[first : first + size]) for first in range(0, len(partitions), size)
+        ]
+
+    def _homes_for(self, groups: list["_Group"]) -> dict[int, str]:
+        """Keep each group where it is, but for those of lost workers and a share for new ones."""
         threads, loads, homes = self._workers(), Counter[str](), {}
-        per_thread = -(-len(partitions) // sum(threads.values()))
+        per_thread = -(-len(groups) // sum(threads.values()))
         for index, worker in self._homes.items():
             if loads[worker] < per_thread * threads.get(worker, 0):
                 homes[index] = worker
                 loads[worker] += 1
-        for partition in partitions:
-            if partition.index not in homes:
-                homes[partition.index] = worker = min(
+        for group in groups:
+            if group.index not in homes:
+                homes[group.index] = worker = min(
                     threads, key=lambda name: loads[name] / threads[name]
                 )
                 loads[worker] += 1
@@ -144,6 +166,8 @@ def on_cluster(scheduler: Any, workers: int | None, progress: Progress) -> Itera
     """A runner on the user's client, a scheduler's address, or new worker processes on this machine."""
     with ExitStack() as stack:
         client = scheduler
+        if scheduler == "processes":
+            stack.enter_context(_environment_restored())
         if isinstance(scheduler, str):
             address = (
                 stack.enter_context(_local_cluster(workers))
@@ -161,9 +185,23 @@ def on_cluster(scheduler: Any, workers: int | None, progress: Progress) -> Itera
         yield stack.enter_context(closing(ClusterRunner(client, workers, progress)))
 
 
+@contextmanager
+def _environment_restored() -> Iterator[None]:
+    """Dask sets variables in this process so that its workers inherit them, and leaves them set."""
+    names = {"PYTHONHASHSEED", "__DASK_PARENT_PID", *_MALLOC, *dask.config.get(_INHERITED)}
+    before = {name: os.environ.get(name) for name in names}
+    try:
+        yield
+    finally:
+        for name, value in before.items():
+            if value is None:
+                os.environ.pop(name, None)
+            else:
+                os.environ[name] = value
+
+
 def _local_cluster(workers: int | None) -> distributed.LocalCluster:
-    environment = "distributed.nanny.pre-spawn-environ"
-    with dask.config.set({environment: dask.config.get(environment) | _MALLOC}):
+    with dask.config.set({_INHERITED: dask.config.get(_INHERITED) | _MALLOC}):
         return distributed.LocalCluster(
             n_workers=workers or cpu_count(),
             threads_per_worker=1,
@@ -185,9 +223,22 @@ def _forbid_stealing() -> None:
     getattr(stealing, "fast_tasks", set[str]()).add(_PINNED)
 
 
-def _apply(task: Callable[[Partition], Result], partition: Partition) -> Result:
-    return task(partition)
+class _Group:
+    """The partitions of one task. Dask would search through a list or a dataclass, part by part."""
+
+    def __init__(self, partitions: Sequence[Partition]) -> None:
+        self.partitions = partitions
+        self.index, self.rows = partitions[0].index, sum(each.rows for each in partitions)
 
 
-def _clients(dask_scheduler: Any) -> list[str]:
-    return list(dask_scheduler.clients)
+def _apply(work: tuple[Callable[[Partition], Result], Any], group: _Group) -> Result:
+    (task, merge), worker = work, distributed.get_worker()
+    state = worker.state.tasks.get(worker.get_current_task())
+
+    def unless_cancelled(partition: Partition) -> Result:
+        # Dask cannot stop a task that has begun, and a killed job's should not go on for long.
+        if state is not None and state.state == "cancelled":
+            raise CancelledError
+        return task(partition)
+
+    return fold_as_tree(unless_cancelled, group.partitions, merge)

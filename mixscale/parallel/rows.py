@@ -1,6 +1,7 @@
 """The rows that a pass runs over: a sample in memory, or the whole table through Dask."""
 
 import os
+import threading
 import uuid
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -9,7 +10,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from mixscale.arrays import Array
-from mixscale.blocks.cache import BlockCache
+from mixscale.blocks.cache import Allowance, BlockCache
 from mixscale.blocks.encoding import Encoding
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
@@ -25,6 +26,9 @@ Result = TypeVar("Result")
 _LIBRARY_BYTES, _THREAD_BYTES = 350 * 10**6, 100 * 10**6
 # This process's caches, by their owner and their run.
 _CACHES: dict[tuple[str, str], BlockCache] = {}
+_CACHES_LOCK = threading.Lock()
+# The memory for blocks that all jobs share, by the address of a worker in this process.
+_ALLOWANCES: dict[str, Allowance] = {}
 
 
 class Rows(ABC):
@@ -67,18 +71,24 @@ class Room(NamedTuple):
         """The bytes of the limit that are left for blocks."""
         return max(self.memory_limit - _LIBRARY_BYTES - (self.threads or 1) * _THREAD_BYTES, 0)
 
-    def cache(self) -> BlockCache:
+    def cache(self, owner: str, release: Callable[[], None]) -> BlockCache:
+        """A new cache. On a worker, `release` is called if its job ends without doing so."""
         if self.threads is not None:
             return BlockCache(self.for_blocks(), self.scratch, self.spill)
         from distributed import get_worker
 
+        from mixscale.parallel import worker_memory
+
         worker = get_worker()
-        # Dask pauses a worker well before its own limit.
-        limit = min(self.memory_limit, int(0.6 * (worker.memory_manager.memory_limit or 2**62)))
+        own = self._replace(threads=worker.state.nthreads)
+        everyones = own._replace(memory_limit=worker_memory.planned_bytes(worker))
+        shared = _ALLOWANCES.setdefault(worker.address, Allowance(everyones.for_blocks()))
         folder = (
             self.scratch if self.scratch and os.path.isdir(self.scratch) else worker.local_directory
         )
-        return Room(limit, folder, worker.state.nthreads).cache()
+        cache = BlockCache(min(own.for_blocks(), everyones.for_blocks()), folder, shared=shared)
+        worker_memory.watch(worker, cache, owner, release)
+        return cache
 
 
 @dataclass(frozen=True)
@@ -103,7 +113,10 @@ class BlockSource:
     def cache(self) -> BlockCache:
         """This process's cache."""
         assert self.room is not None
-        return _CACHES.setdefault((self.owner, self.key), self.room.cache())
+        with _CACHES_LOCK:
+            if (cache := _CACHES.get((self.owner, self.key))) is None:
+                cache = _CACHES[self.owner, self.key] = self.room.cache(self.owner, self.release)
+            return cache
 
     def run(self, task: Callable[[Iterable[Block]], Result], partition: Partition) -> Result:
         return task(self.blocks(partition))
@@ -114,15 +127,9 @@ class BlockSource:
             cache.close()
 
 
-def release_orphans(clients: list[str]) -> None:
-    """Free what a worker still holds for drivers that died."""
-    for key in [key for key in _CACHES if key[0] not in (*clients, Runner.owner)]:
-        _CACHES.pop(key).close()
-
-
 @dataclass(frozen=True)
 class TableRows(Rows):
-    """Every partition of the input, one Dask task each."""
+    """Every partition of the input, through the runner."""
 
     runner: Runner
     partitions: tuple[Partition, ...]

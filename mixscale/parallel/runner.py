@@ -1,7 +1,6 @@
 """Runs a task over many items with Dask, and merges the results in a fixed order."""
 
 import functools
-import os
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -18,7 +17,7 @@ from mixscale.sources.table import Partition
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_FAN_IN = 4
+FAN_IN = 4
 
 
 class Runner:
@@ -33,8 +32,6 @@ class Runner:
         self.progress = progress
         self._stopped = threading.Event()
         self._pool = ThreadPoolExecutor(self.threads, "mixscale", stopping.watch, (self._stopped,))
-        # Polars sizes its pool on import. A task waits while that pool works, so the two never add up.
-        os.environ.setdefault("POLARS_MAX_THREADS", str(self.threads))
 
     def close(self) -> None:
         """Stop the tasks that still run, and wait for them."""
@@ -104,8 +101,21 @@ def as_tree(nodes: list[Item], join: Callable[[list[Item]], Item]) -> Item:
     Float addition is not associative, and results must not depend on timing or on the workers.
     """
     while len(nodes) > 1:
-        nodes = [join(nodes[first : first + _FAN_IN]) for first in range(0, len(nodes), _FAN_IN)]
+        nodes = [join(nodes[first : first + FAN_IN]) for first in range(0, len(nodes), FAN_IN)]
     return nodes[0]
+
+
+def fold_as_tree(
+    task: Callable[[Item], Result], items: Sequence[Item], merge: Callable[[Result, Result], Result]
+) -> Result:
+    """Run the task on one item after another, and merge the results in the shape of `as_tree`."""
+    if len(items) == 1:
+        return task(items[0])
+    width = 1
+    while width * FAN_IN < len(items):
+        width *= FAN_IN
+    branches = (items[first : first + width] for first in range(0, len(items), width))
+    return functools.reduce(merge, (fold_as_tree(task, branch, merge) for branch in branches))
 
 
 def merge_in_order(merge: Callable[[Result, Result], Result], *results: Result) -> Result:

@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mixscale
-from mixscale.blocks.cache import BlockCache
+from mixscale.blocks.cache import Allowance, BlockCache
 from mixscale.kernels.block import Block
 from tests.helpers import contents, written
 
@@ -30,6 +30,26 @@ def test_blocks_come_back_whole_and_are_built_once_if_they_fit(memory, spill, bu
             np.testing.assert_equal(vars(found), vars(block))
     assert (len(built), cache.spilled_bytes > 0) == (builds, on_disk)
     cache.close()
+
+
+@pytest.mark.parametrize("spill", [True, False])
+def test_caches_share_an_allowance_and_hand_it_back(spill):
+    block = Block(np.arange(100, dtype="f4").reshape(-1, 1), np.empty((100, 0), "u1"))
+    shared = Allowance(1000)
+    first, second = (BlockCache(10**6, ".", spill, shared) for _ in range(2))
+
+    def read(cache, partition):
+        (found,) = cache.blocks(partition, lambda: iter([block]))
+        np.testing.assert_equal(found.numbers, block.numbers)
+        return first.held_bytes, second.held_bytes
+
+    assert [read(first, 0), read(second, 0), read(second, 1)] == [(400, 0), (400, 400), (400, 400)]
+    first.vacate()
+    assert [read(first, 0), read(second, 2)] == [(0, 400), (0, 800)]
+    assert (first.spilled_bytes > 0) == spill
+    first.close()
+    second.close()
+    assert (shared.take(1001), shared.take(1000)) == (False, True)
 
 
 def test_scratch_space_is_given_back(census):

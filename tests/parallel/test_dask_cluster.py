@@ -20,6 +20,7 @@ import mixscale
 from mixscale.methods.registry import METHODS
 from mixscale.parallel import dask_cluster as cluster_module
 from mixscale.parallel import rows
+from mixscale.parallel.runner import Runner
 from mixscale.pipeline import fit as fitting
 from mixscale.progress import Progress
 from mixscale.settings import Settings
@@ -30,6 +31,25 @@ pytestmark = [
     pytest.mark.xdist_group("cluster"),
 ]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+
+# A fit that stops, with its blocks on the workers, until it is killed.
+STALLING = """
+import sys
+from mixscale.pipeline.fit import fit
+from mixscale.progress import Progress
+from mixscale.search import sampling
+from mixscale.settings import Settings
+
+class Stalling(Progress):
+    def of(self, title, *rest):
+        if title == "Pass 1":
+            print("stalled", flush=True)
+            input()
+        return super().of(title, *rest)
+
+sampling.SAMPLE_ROWS = 500
+fit(sys.argv[1], Settings.of(k=2, n_init=1, scheduler=sys.argv[2]), Stalling())
+"""
 
 
 class Cluster:
@@ -171,6 +191,58 @@ def test_blocks_stay_on_the_workers_and_are_cleared_afterwards(cluster, table):
     ((on_driver, on_workers, files),) = seen
     assert (on_driver, on_workers, len(files) > 0) == (0, 6, True)
     assert (sum(cluster.client.run(held).values()), scratch_files()) == (0, [])
+
+
+def eventually(condition):
+    for _ in range(600):
+        if condition():
+            return
+        time.sleep(0.1)
+    pytest.fail("it never came about")
+
+
+def test_blocks_leave_a_paused_workers_memory_and_a_killed_job_leaves_nothing(cluster, table):
+    def held():
+        from mixscale.parallel.rows import _CACHES
+
+        return len(_CACHES), sum(cache.held_bytes for cache in _CACHES.values())
+
+    def totals():
+        return tuple(map(sum, zip(*cluster.client.run(held).values(), strict=True)))
+
+    def pause_at(fraction, dask_worker):
+        dask_worker.memory_manager.memory_pause_fraction = fraction
+
+    command = [sys.executable, "-c", STALLING, table, cluster.address]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as job:
+        assert job.stdout.readline() == b"stalled\n"
+        caches, in_memory = totals()
+        assert in_memory > 0
+        cluster.client.run(pause_at, 1e-6)
+        try:
+            eventually(lambda: totals() == (caches, 0))
+        finally:
+            cluster.client.run(pause_at, 0.8)
+            job.kill()
+    eventually(lambda: totals() == (0, 0) and not any(cluster.client.has_what().values()))
+
+
+def test_many_partitions_make_few_tasks_and_the_same_bits(cluster):
+    partitions = [
+        SimpleNamespace(index=index, rows=1, term=1 / (index + 3)) for index in range(1111)
+    ]
+    task, counts = operator.attrgetter("term"), []
+
+    class Counting(Progress):
+        @contextmanager
+        def of(self, *_):
+            yield counts.append
+
+    with closing(cluster_module.ClusterRunner(cluster.client, 1, Counting())) as runner:
+        total = runner.fold("", task, partitions, operator.sub)
+    with closing(Runner(1, Progress())) as runner:
+        assert total == runner.fold("", task, partitions, operator.sub)
+    assert sorted(counts) == [23, *[64] * 17]
 
 
 def test_an_idle_worker_takes_over_partitions_only_while_they_have_no_blocks(cluster):
