@@ -1,57 +1,122 @@
-"""Incremental scoring: only new and changed files are labelled, and other labels are carried over."""
+"""Incremental scoring: only new and changed files are labelled, and other labels stay where they are."""
 
-import os
-from dataclasses import replace
+from dataclasses import asdict, dataclass, replace
+from itertools import chain, count
 from typing import Any
 
-from mixscale.errors import InputError, NothingToDo
+from mixscale.errors import InputError, NothingToDo, listing
 from mixscale.output.folder import Output
+from mixscale.output.history import JOB_FORMAT, Entry, History
 from mixscale.output.labels import FOLDER, traced_name
+from mixscale.output.one_schema import bring_into_line
+from mixscale.output.recognising import InputFile, recognised, was_renamed
 from mixscale.sources.inputs import Inputs
-from mixscale.sources.places import Place
 from mixscale.sources.table import Table
 
 
-def still_to_label(inputs: Inputs, earlier: dict[str, Any] | None, recipe: str) -> Inputs:
-    """The files that the earlier output lacks, or has from another state of the file or the model."""
-    if not inputs.files:
-        raise InputError("--incremental needs files as its input. Leave it out for a query.")
-    done = (earlier or {}).get("inputs", {})
-    wanted = [
-        (file, stamp)
-        for file, stamp in zip(inputs.files, inputs.stamps, strict=True)
-        if [done.get(file.name, {}).get(key) for key in ("stamp", "recipe")]
-        != [list(stamp), recipe]
-    ]
-    if not wanted:
-        raise NothingToDo(earlier or {})
-    files, stamps = zip(*wanted, strict=True)
-    return replace(inputs, files=files, stamps=stamps)
+@dataclass(frozen=True)
+class Increment:
+    """What one run adds to the collected labels."""
+
+    output: Output
+    # The files to label, and their entries by the names that their labels will carry.
+    inputs: Inputs
+    new: dict[str, Entry]
+    staying: dict[str, Entry]
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, inputs: Inputs, output: Output, recipe: str, force: bool) -> "Increment":
+        """Choose the files that have no labels, or have them from another state of the file or the model."""
+        if inputs.source is not None or not inputs.named:
+            raise InputError("--incremental needs files as its input. Leave it out for a query.")
+        earlier, here = output.earlier, output.place.identity()
+        history = History.of(output.place, earlier.summary, earlier.own | earlier.foreign)
+        files, staying = _distinct(inputs), dict(history.entries)
+        known, wanted = recognised(history, files), []
+        for file, names in zip(files, known, strict=True):
+            entry = staying[names[0]] if len(names) == 1 else Entry()
+            # After a rename, the column `file` would name a file that is not there.
+            renamed = was_renamed(entry, file) and history.moved(entry) != file.path
+            if force or renamed or entry.recipe != recipe or not file.is_as_in(entry):
+                wanted.append((file, names[0] if names and not renamed else None))
+                for name in names:
+                    del staying[name]
+            else:
+                path = entry.path if file.is_at(entry.path) and not entry.assumed else file.path
+                staying[names[0]] = replace(
+                    entry, path=path, output=here, seal=file.seal, inode=_inode(file), assumed=False
+                )
+        if files and not wanted and earlier.is_whole:
+            raise NothingToDo(_as_it_concerns(earlier.summary or {}, set(chain(*known))))
+        new: dict[str, Entry] = {}
+        taken = {*staying, *(name for _, name in wanted if name)}
+        for file, earlier_name in wanted:
+            name = earlier_name or _free_name(file, taken)
+            taken.add(name)
+            new[name] = Entry(
+                file.stamp, recipe, 0, [], file.path, here, file.seal, _inode(file), file.digest
+            )
+        lost = [name for name in history.damaged if name not in new]
+        warning = (
+            f"labels of {listing(lost, 3)} have been removed from {output.place}. "
+            "To make them again, name that input."
+        )
+        chosen = inputs.only([file.place for file, _ in wanted])
+        return cls(output, chosen, new, staying, [warning] if lost else [])
+
+    @property
+    def names(self) -> dict[str, str]:
+        """The name that a file's labels carry, by the name that this run knows the file by."""
+        return {file.name: name for file, name in zip(self.inputs.files, self.new, strict=True)}
+
+    @property
+    def staying_files(self) -> list[str]:
+        return [file for entry in self.staying.values() for file in entry.labels]
+
+    def complete(self, table: Table) -> dict[str, Any]:
+        """Give the staged and the collected labels one schema. Returns the summary's record of both."""
+        record = {name: asdict(entry) for name, entry in (self.staying | self.new).items()}
+        names, staged = self.names, []
+        for partition in table.partitions:
+            name = names[partition.pieces[0].name]
+            staged.append(f"{FOLDER}/{traced_name(name, partition)}")
+            record[name]["rows"] += partition.rows
+            record[name]["labels"].append(staged[-1])
+        earlier = self.output.earlier
+        agreed = (earlier.summary or {}).get("job_format") == JOB_FORMAT and earlier.own.issuperset(
+            self.staying_files
+        )
+        collected = [file for file in self.staying_files if file not in staged]
+        notes = bring_into_line(self.output.place, collected, agreed, self.output.staging, staged)
+        return {
+            "job_format": JOB_FORMAT,
+            "inputs": dict(sorted(record.items())),
+            "labelled": list(self.new),
+            "notes": notes,
+        }
 
 
-def carry_over(inputs: Inputs, table: Table, output: Output, recipe: str) -> dict[str, Any]:
-    """Put the earlier labels of all other files beside the new ones, and return the record of both."""
-    record: dict[str, Any] = {
-        file.name: {"stamp": list(stamp), "recipe": recipe, "rows": 0, "labels": []}
-        for file, stamp in zip(inputs.files, inputs.stamps, strict=True)
-    }
-    for partition in table.partitions:
-        entry = record[partition.pieces[0].name]
-        entry["rows"] += partition.rows
-        entry["labels"].append(f"{FOLDER}/{traced_name(partition)}")
-    present = set(output.place.below())
-    for name, entry in (output.earlier_summary() or {}).get("inputs", {}).items():
-        if name not in record and present.issuperset(entry["labels"]):
-            record[name] = entry
-            for file in entry["labels"]:
-                _copy(output.place / file, output.staging / file)
-    return dict(sorted(record.items()))
+def _distinct(inputs: Inputs) -> list[InputFile]:
+    """The files, with only one of several hard links."""
+    files: dict[object, InputFile] = {}
+    for file in map(InputFile, inputs.files, inputs.stamps, inputs.seals):
+        files.setdefault(file.node or file.path, file)
+    return list(files.values())
 
 
-def _copy(source: Place, target: Place) -> None:
-    try:
-        if source.is_local:
-            return os.link(source.path, target.path)
-    except OSError:
-        pass  # The file system has no hard links.
-    source.files.copy_file(source.path, target.path)
+def _inode(file: InputFile) -> int | None:
+    return file.node[1] if file.node else None
+
+
+def _free_name(file: InputFile, taken: set[str]) -> str:
+    """The name as it was given, unless another file's labels carry that."""
+    names = chain((file.place.name, file.path), (f"{file.path} ({n})" for n in count(2)))
+    return next(name for name in names if name not in taken)
+
+
+def _as_it_concerns(summary: dict[str, Any], names: set[str]) -> dict[str, Any]:
+    """The earlier summary, without an alarm that other files than these had raised."""
+    if names.intersection(summary.get("labelled", names)):
+        return summary
+    return summary | {"drift": summary["drift"] | {"exceeded": []}}

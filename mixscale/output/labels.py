@@ -1,9 +1,10 @@
 """The files of labels: their names, their columns, and the input's columns that they carry."""
 
 import hashlib
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -33,6 +34,8 @@ class Extras:
     distances: bool
     # Whether each label names its file, and rows are counted within it.
     traced: bool
+    # The name that a file's labels carry, where that is not the name by which it was given.
+    file_names: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(
@@ -60,6 +63,10 @@ class Extras:
     def fields(self) -> tuple[Field, ...]:
         return (*self.kept.values(), *([self.label] if self.label else []))
 
+    def file_of(self, partition: Partition) -> str:
+        """What the column `file` says of a partition's rows."""
+        return self.file_names.get(partition.pieces[0].name, partition.pieces[0].name)
+
     def warnings(self) -> list[str]:
         return [
             f"the kept column {column.name!r} is written as {name!r}: the labels use its name."
@@ -84,21 +91,26 @@ def labels_writer(
 
     `columns` names the model's columns, in the order that `Assignment.odd` counts them.
     """
-    name = traced_name(partition) if extras.traced else f"part-{partition.index:06}.parquet"
-    encodings = {
-        "use_dictionary": ["cluster", "file", "outlier_column", *extras.kept],
-        "column_encoding": {"row": "DELTA_BINARY_PACKED"},
-    }
-    with parquet_writer(folder / name, **encodings) as write:
+    source = extras.file_of(partition) if extras.traced else None
+    name = (
+        f"part-{partition.index:06}.parquet" if source is None else traced_name(source, partition)
+    )
+    with parquet_writer(folder / name, **encodings(extras.kept)) as write:
 
         def write_batch(batch: pa.Table, block: Block, assignment: Assignment) -> None:
             labels = _table(extras, batch, block, assignment, columns)
-            if extras.traced:
-                file = strings([partition.pieces[0].name])[0]
-                labels = labels.add_column(0, "file", pa.repeat(file, len(labels)))
+            if source is not None:
+                labels = labels.add_column(0, "file", pa.repeat(strings([source])[0], len(labels)))
             write(labels)
 
         yield write_batch
+
+
+def write_no_labels(out: Place, extras: Extras, block: Block, assignment: Assignment) -> None:
+    """Write the labels of a block without rows, so that readers find the usual columns."""
+    batch = pa.schema([(kept.name, kept.type) for kept in extras.fields]).empty_table()
+    with labels_writer(labels_folder(out), Partition(0, 0, (), 0), extras) as write:
+        write(batch, block, assignment)
 
 
 def _table(
@@ -125,9 +137,20 @@ def _table(
     return pa.Table.from_arrays(list(columns.values()), list(columns))
 
 
-def traced_name(partition: Partition) -> str:
-    """A file name that stays the same when other files come and go."""
-    digest = hashlib.sha256(partition.pieces[0].name.encode(errors="replace")).hexdigest()
+def encodings(columns: Iterable[str]) -> dict[str, Any]:
+    """The options that make a file of labels small. `columns` must include those that are kept."""
+    coded = [
+        name for name in columns if name not in ("row", "distance") and not _is_membership(name)
+    ]
+    return {
+        "use_dictionary": ["cluster", "file", "outlier_column", *coded],
+        "column_encoding": {"row": "DELTA_BINARY_PACKED"},
+    }
+
+
+def traced_name(source: str, partition: Partition) -> str:
+    """A name for the labels of the file `source`, which stays the same when other files come and go."""
+    digest = hashlib.sha256(source.encode(errors="replace")).hexdigest()
     return f"part-{digest[:20]}-{partition.first_row:012}.parquet"
 
 
@@ -148,7 +171,10 @@ def _with_nulls(block: Block, values: Array) -> pa.Array:
 def _is_reserved(name: str, settings: OutputSettings, outliers: bool) -> bool:
     # SQL engines and spreadsheets ignore the case of column names.
     name = name.lower()
-    membership = name.startswith("membership_") and name.removeprefix("membership_").isdigit()
     optional = {"distance": settings.distances, "file": settings.incremental}
     optional |= {"outlier": outliers, "outlier_column": outliers}
-    return name in ("row", "cluster") or membership or optional.get(name, False)
+    return name in ("row", "cluster") or _is_membership(name) or optional.get(name, False)
+
+
+def _is_membership(name: str) -> bool:
+    return name.startswith("membership_") and name.removeprefix("membership_").isdigit()

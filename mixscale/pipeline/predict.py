@@ -1,5 +1,6 @@
 """Label new rows with a fitted model."""
 
+from collections import Counter
 from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -15,38 +16,73 @@ from mixscale.evaluate.histograms import Histograms
 from mixscale.kernels.block import Block
 from mixscale.model.matching import model_fields, remembered
 from mixscale.model.state import ModelState
-from mixscale.model.storage import load_model
-from mixscale.output.incremental import carry_over
-from mixscale.output.labels import Extras, spread_out
+from mixscale.model.storage import load_model, model_file
+from mixscale.output.labels import Extras, spread_out, write_no_labels
 from mixscale.pipeline.session import Session, session
 from mixscale.pipeline.stages.label import Labelled, Labeller, NewRows
 from mixscale.pipeline.summary import labels_document
 from mixscale.progress import Progress
 from mixscale.report import page
 from mixscale.settings import Settings
-from mixscale.sources.table import Partition
+from mixscale.sources.table import Partition, split_names
 
 
 def predict(model_path: str, source: Any, settings: Settings, progress: Progress) -> dict[str, Any]:
     """Write a table's labels. Returns the summary."""
-    model = load_model(model_path)
-    assert model.training
+    file = model_file(model_path)
+    stamp, model = file.stamp(), load_model(model_path)
     with _session(model, source, settings, progress, model_path) as job:
-        extras = Extras.of(job.table, settings.output, settings.label)
-        rows = NewRows(model.encoding, model_fields(model.encoding, job.table))
-        histograms = Histograms(model.training.edges, model.encoding.slots, job.table.rows)
-        with job.watch.stage("labels"):
-            labeller = Labeller.of(model, rows, extras, histograms, job.staging)
-            labelled = job.runner.fold("Labelling", labeller, job.table.partitions, Labelled.merge)
-        summary = labels_document(labelled, extras)
-        summary |= {"method": model.method, "drift": _drift(model, histograms, labelled, job)}
-        job.warn(*summary.pop("warnings"), *_warnings(rows, labelled, summary["drift"]))
-        if settings.incremental and job.output:
-            summary["inputs"] = carry_over(job.inputs, job.table, job.output, job.recipe)
+        # Or a refit just now would get the old model's labels recorded as its own.
+        file.check_unchanged(stamp)
+        summary = _label(model, job) if job.table.rows else _label_nothing(model, job)
+        if job.increment:
+            summary |= job.increment.complete(job.table)
         if job.staging:
             text = page.drift_page(job.table.name, summary | {"warnings": job.warnings})
             (job.staging / page.FILE_NAME).write_bytes(text.encode(errors="replace"))
         return job.finish(summary)
+
+
+def _label(model: ModelState, job: Session) -> dict[str, Any]:
+    assert model.training
+    outliers = model.costs.outliers is not None
+    extras = Extras.of(job.table, job.settings.output, job.settings.label, outliers)
+    if job.increment:
+        extras = replace(extras, file_names=job.increment.names)
+    rows = NewRows(model.encoding, model_fields(model.encoding, job.table))
+    histograms = Histograms(model.training.edges, model.encoding.slots, job.table.rows)
+    with job.watch.stage("labels"):
+        labeller = Labeller.of(model, rows, extras, histograms, job.staging)
+        labelled = job.runner.fold("Labelling", labeller, job.table.partitions, Labelled.merge)
+    summary = labels_document(labelled, extras)
+    drift = _drift(model, labelled, _column_drift(model, histograms, labelled, job), job)
+    job.warn(*summary.pop("warnings"), *_warnings(rows, labelled, drift))
+    return summary | {"method": model.method, "drift": drift}
+
+
+def _label_nothing(model: ModelState, job: Session) -> dict[str, Any]:
+    """A day without rows is no failure, and nothing in it has drifted."""
+    job.warn(f"{job.table.name} has no rows to label.")
+    known = [
+        name
+        for name in split_names(job.settings.keep, job.table.fields)
+        if name in job.table.fields
+    ]
+    keep = job.settings.keep if list(job.settings.keep) == ["all"] else known
+    block = _empty_block(model)
+    assignment = model.scorer().assign(block, memberships=True)
+    output = replace(job.settings.output, keep=keep)
+    extras = Extras.of(job.table, output, None, assignment.odd is not None)
+    if job.staging and not job.increment:
+        write_no_labels(job.staging, extras, block, assignment)
+    labelled = Labelled(np.zeros(len(model.sizes), int), 0, 0.0, 0.0, [], Counter())
+    summary = labels_document(labelled, extras)
+    return summary | {"method": model.method, "drift": _drift(model, labelled, {}, job)}
+
+
+def _empty_block(model: ModelState) -> Block:
+    numeric, categorical = len(model.encoding.numeric), len(model.encoding.categorical)
+    return Block(np.empty((0, numeric), np.float32), np.empty((0, categorical), np.uint8))
 
 
 def by_row(
@@ -79,14 +115,15 @@ def _session(
 ) -> AbstractContextManager[Session]:
     """A session that reads text files as the fit did."""
     settings = replace(settings, na=model.options.get("na")) if settings.na is None else settings
-    return session("predict", source, settings, progress, remembered(model), [path])
+    known, may_be_empty = remembered(model), path is not None
+    return session("predict", source, settings, progress, known, [path], may_be_empty)
 
 
-def _drift(
+def _column_drift(
     model: ModelState, histograms: Histograms, labelled: Labelled, job: Session
 ) -> dict[str, Any]:
     assert model.training
-    oddities, columns, limit = labelled.oddities, {}, job.settings.max_drift
+    oddities, columns = labelled.oddities, {}
     tables = histograms.by_column(labelled.counts)
     for column, before, counts in zip(
         model.encoding.columns, model.training.shares, tables, strict=True
@@ -94,6 +131,14 @@ def _drift(
         gaps = oddities.gaps[column.name]
         drift = column_drift(before, bin_shares(counts, gaps / job.table.rows))
         columns[column.name] = drift | {"missing": gaps, "unseen": oddities.unseen[column.name]}
+    return columns
+
+
+def _drift(
+    model: ModelState, labelled: Labelled, columns: dict[str, Any], job: Session
+) -> dict[str, Any]:
+    assert model.training
+    limit = job.settings.max_drift
     return {
         "columns": columns,
         "exceeded": [

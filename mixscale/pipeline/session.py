@@ -2,25 +2,28 @@
 
 import shutil
 import tempfile
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
+from mixscale import __version__
 from mixscale.blocks.encoding import Encoding
-from mixscale.errors import InputError, NothingToDo
+from mixscale.errors import InputError, NothingToDo, listing
 from mixscale.output.folder import SUMMARY, Output
 from mixscale.output.in_store import StoreOutput
-from mixscale.output.incremental import still_to_label
+from mixscale.output.incremental import Increment
 from mixscale.output.on_disk import LocalOutput
-from mixscale.output.reruns import recipe_of, whole_summary
+from mixscale.output.replacing import Intent
+from mixscale.output.reruns import recipe_of, would_repeat
 from mixscale.parallel.rows import BlockSource, Room, TableRows
 from mixscale.parallel.runner import Runner
 from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
 from mixscale.search.checkpoint import Checkpoint
 from mixscale.settings import Resources, Settings
+from mixscale.sources.files import Wanted
 from mixscale.sources.inputs import Inputs
 from mixscale.sources.opening import open_table
 from mixscale.sources.places import Place
@@ -47,6 +50,7 @@ class Session:
     watch: Stopwatch
     closing: ExitStack
     warnings: list[str] = field(default_factory=list)
+    increment: Increment | None = None
 
     @property
     def staging(self) -> Place | None:
@@ -55,11 +59,12 @@ class Session:
     @property
     def checkpoint(self) -> Checkpoint | None:
         """Only a run from files to a folder can be known again."""
-        if self.output is None or (fingerprint := self.inputs.fingerprint()) is None:
+        fingerprint = self.inputs.fingerprint()
+        if self.output is None or fingerprint is None or None in self.inputs.seals:
             return None
-        return Checkpoint(
-            self.output.workspace / "checkpoint.npz", self.recipe + fingerprint, self.warn
-        )
+        released_key = self.recipe + fingerprint
+        key = f"{released_key} {self.inputs.seal()} {__version__}"
+        return Checkpoint(self.output.workspace / "checkpoint.npz", key, self.warn, released_key)
 
     def reading_once(self) -> "Session":
         """The session, with the memory that blocks will not need spent on sparing a second read."""
@@ -96,14 +101,20 @@ class Session:
         summary["input"] = {
             "name": self.inputs.name,
             "files": len(self.inputs.files),
+            "first_file": self.inputs.files[0].identity() if self.inputs.files else None,
             "fingerprint": self.inputs.fingerprint(),
+            "seal": self.inputs.seal(),
         }
         summary |= {"recipe": self.recipe, "versions": versions(), "seconds": self.watch.seconds()}
         self.inputs.check_unchanged()
         if self.output:
-            self.output.commit(summary, name)
-        if self.checkpoint:
-            self.checkpoint.clear()
+            self.output.commit(
+                summary, name, self.increment.staying_files if self.increment else ()
+            )
+        if self.command == "fit" and self.checkpoint:
+            # The run has succeeded, and a checkpoint that stays can mislead no other.
+            with suppress(OSError):
+                self.checkpoint.clear()
         return summary
 
     def _room(self, encoding: Encoding) -> Room:
@@ -133,41 +144,68 @@ def session(
     progress: Progress,
     known: Remembered | None = None,
     models: Sequence[str | None] = (),
+    may_be_empty: bool = False,
 ) -> Iterator[Session]:
     """Find the input and claim the output, so that either is refused before any work; then open the input.
 
     `known` is how a model's table was read, and `models` are the files that the result also depends on.
+    With `may_be_empty`, an input without rows is a table without partitions, and no error.
     """
     watch = Stopwatch()
     with ExitStack() as stack:
         scratch = stack.enter_context(closing(Scratch(settings.scratch)))
-        inputs, output = Inputs.of(source, settings.reading), None
-        if settings.out is not None:
-            output = _output(Place.of(settings.out), command, inputs)
+        out = None if settings.out is None else Place.of(settings.out)
+        inputs = Inputs.of(source, settings.reading, Wanted(settings.incremental, out))
+        output = increment = None
+        if out is not None:
+            output = _output(out, Intent(command, settings.incremental, settings.overwrite), inputs)
             stack.enter_context(output.claimed())
+            inputs = _sealed(inputs, settings)
         recipe = recipe_of(settings, models, output)
-        if output:
-            inputs = _still_to_do(inputs, output, settings, recipe)
+        if output and settings.incremental:
+            increment = Increment.of(inputs, output, recipe, settings.force)
+            inputs = increment.inputs
+        elif output and settings.skip_unchanged and not settings.force:
+            _stop_if_repeated(output, inputs, recipe)
         runner = stack.enter_context(_runner(settings.resources, progress))
         with watch.stage("open"):
             each = partial(runner.each, "Opening", "groups of files")
             stage = Stage(scratch.folder, settings.reading, settings.resources)
-            table = open_table(inputs, stage, settings.roles, known, settings.incremental, each)
-        job = Session(command, settings, recipe, inputs, table, runner, output, watch, stack)
-        job.warn(*table.warnings)
+            opening = partial(open_table, stage=stage, roles=settings.roles, known=known, each=each)
+            if may_be_empty:
+                table = _rows_if_any(
+                    inputs, partial(opening, by_file=settings.incremental, may_be_empty=True)
+                )
+            else:
+                table = opening(inputs)
+        job = Session(
+            command, settings, recipe, inputs, table, runner, output, watch, stack, [], increment
+        )
+        job.warn(*(increment.warnings if increment else ()), *table.warnings)
         yield job
 
 
-def _still_to_do(inputs: Inputs, output: Output, settings: Settings, recipe: str) -> Inputs:
-    if settings.incremental:
-        return still_to_label(inputs, whole_summary(output), recipe)
-    earlier = whole_summary(output) if settings.skip_unchanged and inputs.files else None
-    if earlier and (earlier["recipe"], earlier["input"]["fingerprint"]) == (
-        recipe,
-        inputs.fingerprint(),
-    ):
-        raise NothingToDo(earlier)
-    return inputs
+def _sealed(inputs: Inputs, settings: Settings) -> Inputs:
+    """A seal costs a request for each file in a store, so there only runs that can be skipped take them."""
+    is_job = settings.incremental or settings.skip_unchanged or settings.force
+    wanted = is_job or all(file.is_local for file in inputs.files)
+    return inputs.sealed(settings.reading) if wanted else inputs
+
+
+def _stop_if_repeated(output: Output, inputs: Inputs, recipe: str) -> None:
+    if would_repeat(output, inputs, recipe):
+        raise NothingToDo(output.earlier.summary or {})
+
+
+def _rows_if_any(inputs: Inputs, opening: Callable[[Inputs], Table]) -> Table:
+    """Open the files that have any bytes. Many exporters write a file of none on a day without rows."""
+    blank = inputs.without_bytes()
+    rest = inputs.only(set(inputs.files).difference(blank))
+    table = Table(inputs.name, {}, ()) if inputs.named and not rest.files else opening(rest)
+    if not blank:
+        return table
+    names = listing((file.name for file in blank), 3)
+    return replace(table, warnings=(*table.warnings, f"no rows in {names}, of 0 bytes."))
 
 
 def _runner(settings: Resources, progress: Progress) -> AbstractContextManager[Runner]:
@@ -178,8 +216,8 @@ def _runner(settings: Resources, progress: Progress) -> AbstractContextManager[R
     return on_cluster(settings.scheduler, settings.workers, progress)
 
 
-def _output(place: Place, command: str, inputs: Inputs) -> Output:
-    output = (LocalOutput if place.is_local else StoreOutput)(place, command)
+def _output(place: Place, intent: Intent, inputs: Inputs) -> Output:
+    output = (LocalOutput if place.is_local else StoreOutput)(place, intent)
     for file in {file.parent.path: file for file in inputs.files}.values():
         if output.holds(file):
             raise InputError(

@@ -6,7 +6,7 @@ import re
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import parse_qsl, quote, urlencode
 
 import pyarrow as pa
@@ -26,6 +26,8 @@ class Place:
     name: str
     path: str
     system: fs.FileSystem | None = field(default=None, compare=False, repr=False)
+    # The address of a store that is not its scheme's usual one.
+    endpoint: str = ""
 
     @classmethod
     def of(cls, given: str | os.PathLike[str]) -> "Place":
@@ -35,17 +37,19 @@ class Place:
             text = fs.FileSystem.from_uri(text)[1]
         if not is_url(text):
             # The path is absolute because a worker's current folder may be another.
-            return cls(os.path.normpath(text), os.path.abspath(os.path.expanduser(text)))
+            path = os.path.abspath(os.path.expanduser(text))
+            return cls(_with_slashes(os.path.normpath(text)), _with_slashes(path))
         name = without_secrets(text).rstrip("/")
         try:
-            system, path = fs.FileSystem.from_uri(_complete(text))
+            system, path = fs.FileSystem.from_uri(url := _complete(text))
         except (OSError, ValueError, ImportError, pa.ArrowException):
             # The library's own words would repeat the URL, keys and all.
             raise InputError(
                 f"cannot open {name}. Check the scheme (s3, gs, abfs or hdfs), the bucket and the options, "
                 "and percent-encode any key in the URL."
             ) from None
-        return cls(name, path.rstrip("/"), system)
+        endpoint = dict(parse_qsl(url.partition("?")[2])).get("endpoint_override", "")
+        return cls(name, path.rstrip("/"), system, endpoint.rpartition("://")[2].rpartition("@")[2])
 
     @property
     def is_local(self) -> bool:
@@ -57,14 +61,35 @@ class Place:
 
     @property
     def parent(self) -> "Place":
-        return Place(posixpath.dirname(self.name) or ".", posixpath.dirname(self.path), self.system)
+        name = posixpath.dirname(self.name) or "."
+        return replace(self, name=name, path=posixpath.dirname(self.path))
 
     def __truediv__(self, part: str) -> "Place":
         name = part if self.name == "." else posixpath.join(self.name, part)
-        return Place(name, posixpath.join(self.path, part), self.system)
+        return Place(name, posixpath.join(self.path, part), self.system, self.endpoint)
 
     def __str__(self) -> str:
         return self.name
+
+    def identity(self) -> str:
+        """One text for all the ways to name this place: relative, absolute or through a link."""
+        if self.is_local:
+            return _with_slashes(os.path.realpath(self.path))
+        url = self.name.replace("s3a://", "s3://", 1).replace("gcs://", "gs://", 1)
+        return url.replace("://", f"://[{self.endpoint}]", 1) if self.endpoint else url
+
+    @staticmethod
+    def without_endpoint(identity: str) -> str:
+        return re.sub(r"://\[[^/]*\]", "://", identity, count=1)
+
+    def in_same_store(self, identity: str) -> "Place | None":
+        """The place with that identity, if this place's connection reaches it."""
+        within = self.path.partition("/")[2]
+        root = self.identity().removesuffix(within)
+        if self.is_local or not within or not identity.startswith(root):
+            return None
+        path = self.path.removesuffix(within) + identity.removeprefix(root)
+        return replace(self, name=self.without_endpoint(identity), path=path)
 
     def info(self) -> fs.FileInfo:
         """Its type, size and time of last change."""
@@ -79,6 +104,19 @@ class Place:
                 return found.st_size, found.st_mtime_ns
         info = self.info()
         return info.size or 0, info.mtime_ns or 0
+
+    def seal(self) -> str:
+        """What changes with a file's content even if its stamp does not.
+
+        Copying tools set a file's time back, and a store counts in whole seconds. Neither holds of
+        the time of the last change of status, or of a store's tag for the content.
+        """
+        with self.reading():
+            if self.is_local:
+                return str(os.stat(self.path).st_ctime_ns)
+            with self.open() as file:
+                tags = {name.lower(): value for name, value in file.metadata().items()}
+        return (tags.get("etag") or tags.get("generation") or b"").decode().strip('"')
 
     def check_unchanged(self, stamp: tuple[int, int]) -> None:
         if self.stamp() == stamp:
@@ -101,6 +139,12 @@ class Place:
             for info in found
             if info.type != fs.FileType.Directory
         ]
+
+    def names(self) -> list[str]:
+        """The files and folders that are directly in a folder."""
+        with self.reading():
+            found = self.files.get_file_info(fs.FileSelector(self.path, allow_not_found=True))
+        return [info.base_name for info in found]
 
     def open(self) -> pa.NativeFile:
         """Open the file to read."""
@@ -138,6 +182,11 @@ class Place:
                 else "the address and the credentials"
             )
             raise InputError(f"cannot read {self}: {reason.rstrip('.')}. Check {remedy}.") from None
+
+
+def _with_slashes(path: str) -> str:
+    """Windows takes either slash, and the rest of mixscale knows only one."""
+    return path.replace(os.sep, "/")
 
 
 def _complete(url: str) -> str:

@@ -1,6 +1,5 @@
 """A run's own folder in scratch space."""
 
-import fcntl
 import os
 import shutil
 import tempfile
@@ -8,9 +7,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from mixscale.errors import InputError
+from mixscale.sources.locks import LOCK_FILE, FolderLock
 from mixscale.sources.places import Place
 
 _PREFIX = "mixscale-staged-"
+# Only a marked folder is ever cleared: not one that is still being made, nor a user's.
+_MARK = ".in-use"
 
 
 class Scratch:
@@ -18,8 +20,7 @@ class Scratch:
 
     def __init__(self, parent: str | None) -> None:
         self.parent = parent or tempfile.gettempdir()
-        self._folder: str | None = None
-        self._lock = -1
+        self._held: tuple[Path, FolderLock] | None = None
         try:
             os.makedirs(self.parent, exist_ok=True)
             tempfile.TemporaryFile(dir=self.parent).close()
@@ -29,28 +30,30 @@ class Scratch:
             ) from None
         for folder in Path(self.parent).glob(f"{_PREFIX}*"):
             with suppress(OSError):
-                _remove_if_dead(folder)
+                if (folder / _MARK).exists() and (lock := FolderLock(folder)).acquire():
+                    _remove(folder, lock)
 
     def folder(self) -> Place:
-        if self._folder is None:
-            self._folder = tempfile.mkdtemp(prefix=_PREFIX, dir=self.parent)
-            self._lock = os.open(self._folder, os.O_RDONLY)
-            fcntl.flock(self._lock, fcntl.LOCK_EX)
-            # Only a marked folder is ever cleared: not one that is still being made, nor a user's.
-            Path(self._folder, ".locked").touch()
-        return Place.of(self._folder)
+        if self._held is None:
+            folder = Path(tempfile.mkdtemp(prefix=_PREFIX, dir=self.parent))
+            self._held = folder, FolderLock(folder)
+            self._held[1].acquire()
+            (folder / _MARK).touch()
+        return Place.of(self._held[0])
 
     def close(self) -> None:
-        if self._folder is not None:
-            shutil.rmtree(self._folder, ignore_errors=True)
-            os.close(self._lock)
+        if self._held is not None:
+            with suppress(OSError):
+                _remove(*self._held)
 
 
-def _remove_if_dead(folder: Path) -> None:
-    if (folder / ".locked").exists():
-        handle = os.open(folder, os.O_RDONLY)
-        try:
-            fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            shutil.rmtree(folder)
-        finally:
-            os.close(handle)
+def _remove(folder: Path, lock: FolderLock) -> None:
+    try:
+        # The mark goes last, so that the next run finishes a removal that was cut short.
+        for path in sorted(folder.iterdir(), key=lambda path: path.name == _MARK):
+            if path.is_dir():
+                shutil.rmtree(path)
+            elif path.name != LOCK_FILE:
+                path.unlink()
+    finally:
+        lock.release()

@@ -1,9 +1,11 @@
 """Runs that are killed, stopped or starved. MIXSCALE_KILLS=100 asks for the long version."""
 
+import io
 import json
 import os
 import random
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -11,6 +13,7 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pyarrow.csv
 import pyarrow.parquet as pq
 import pytest
@@ -152,3 +155,37 @@ def test_a_checkpoint_serves_only_its_own_run_and_may_be_damaged(census, options
     assert after_a_break()[0]
     assert not after_a_break(seed=1)[0]
     assert "checkpoint.npz is damaged" in after_a_break(lambda data: data[:-300])[1]
+    assert "from a newer mixscale" in after_a_break(from_the_future)[1]
+
+
+def from_the_future(_):
+    buffer = io.BytesIO()
+    np.savez(buffer, header=json.dumps({"format_version": 99}))
+    return buffer.getvalue()
+
+
+@pytest.mark.usefixtures("small_sample")
+def test_a_fit_resumes_in_a_store_and_clears_what_was_left(census, store):
+    options = {"k": 4, "tol": 0, "max_iter": 12, "n_init": 1}
+    mixscale.fit(census, out="unbroken", **options)
+    with pytest.raises(KeyboardInterrupt):
+        fitting.fit(census, Settings.of(out=store.out, **options), Stop())
+    summary = mixscale.fit(census, out=store.out, **options).summary
+    assert "starts" not in summary["seconds"]
+    assert sorted(store.files()) == [f"scores/{name}" for name in summary["files"]]
+    assert all(
+        store.files()[f"scores/{name}"] == data for name, data in contents("unbroken").items()
+    )
+
+
+def test_an_input_that_changes_during_the_run_commits_nothing(census):
+    class Meddler(Progress):
+        def of(self, title, *rest):
+            if title == "Labelling":
+                os.utime("rows.parquet", (0, 0))
+            return super().of(title, *rest)
+
+    shutil.copy(census, "rows.parquet")
+    with pytest.raises(mixscale.InputError, match="changed during the run"):
+        fitting.fit("rows.parquet", Settings.of(k=2, n_init=1, out="out"), Meddler())
+    assert os.listdir() == ["rows.parquet"]

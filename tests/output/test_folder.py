@@ -1,10 +1,15 @@
 import errno
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
+from mixscale.errors import OutputBusyError
 from mixscale.output import on_disk
+from mixscale.output.in_store import StoreOutput
+from mixscale.output.replacing import Intent
 from mixscale.pipeline import fit as fitting
 from mixscale.sources.places import Place
 from tests.helpers import clusters_in, contents, refusal, run, written
@@ -66,5 +71,44 @@ def test_a_link_to_the_output_stays_a_link():
 
 
 def test_a_second_run_on_one_output_exits_4():
-    with on_disk.LocalOutput(Place.of("out"), "fit").claimed():
+    with on_disk.LocalOutput(Place.of("out"), Intent("fit")).claimed():
         assert "another run" in run("fit", written(ROWS), "--k", 2, "--out", "out", code=4).stderr
+
+
+@pytest.mark.parametrize("name", [".DS_Store", "Thumbs.db", "labels/._a", "~$clusters.xlsx"])
+def test_a_file_managers_dropping_blocks_nothing(name):
+    run("fit", written(ROWS), "--k", 3, "--out", "out")
+    Path("out", name).touch()
+    run("fit", "table.parquet", "--k", 2, "--out", "out")
+    assert max(clusters_in("out")) == 1
+
+
+def test_overwrite_replaces_a_model_but_keeps_the_users_files():
+    run("fit", written(ROWS), "--k", 2, "--out", "out")
+    assert "--overwrite" in refusal("impute", "table.parquet", "--out", "out")
+    Path("out/notes.txt").write_text("mine")
+    run("impute", "table.parquet", "--out", "out", "--overwrite")
+    assert sorted(contents("out", skip=())) == ["_run.json", "notes.txt", "part-000000.parquet"]
+
+
+def test_in_a_store_the_later_of_two_runs_wins_and_the_earlier_says_so(store):
+    first = StoreOutput(Place.of(store.out), Intent("fit"))
+    with first.claimed():
+        (first.staging / "model.json").write_bytes(b"{}")
+        run("fit", written(ROWS), "--k", 2, "--out", store.out)
+        after = store.files()
+        with pytest.raises(OutputBusyError, match="taken over"):
+            first.commit({"command": "fit"})
+    assert store.files() == after
+
+
+def test_a_holder_that_is_killed_frees_the_lock():
+    program = "from mixscale.sources.locks import FolderLock\nlock = FolderLock('.out.mixscale')\nprint(lock.acquire(), flush=True)\ninput()"
+    with subprocess.Popen(
+        [sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as holder:
+        assert holder.stdout.readline() == b"True\n"
+        run("fit", written(ROWS), "--k", 2, "--out", "out", code=4)
+        holder.kill()
+    run("fit", "table.parquet", "--k", 2, "--out", "out")
+    assert sorted(os.listdir()) == ["out", "table.parquet"]

@@ -1,5 +1,6 @@
 """What DuckDB reads for us: queries, database tables and JSON."""
 
+import os
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -8,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from mixscale.errors import InputError, listing, suggestion
+from mixscale.settings import ReadingSettings
 from mixscale.sources.formats.parquet import ParquetFile
 from mixscale.sources.places import Place
 from mixscale.sources.staging import Loose, Stage
@@ -15,6 +17,8 @@ from mixscale.urls import without_secrets
 
 QUERY = "the query"
 _BATCH_ROWS = 2**15
+# DuckDB refuses JSON without objects, which is looked for in files up to this size.
+_BLANK_BYTES = 2**12
 _JSON_OPTIONS = (
     "records = true, sample_size = -1, map_inference_threshold = -1, field_appearance_threshold = 0"
 )
@@ -39,8 +43,36 @@ def read_database(place: Place, stage: Stage) -> ParquetFile | None:
         return stage.copy(place.name, _batches(connection.sql(query)))
 
 
+def may_change_unseen(place: Place, settings: ReadingSettings) -> bool:
+    """Whether a file is a database whose rows can change while the file stays as it is.
+
+    A view or a query can read other files or the clock, and recent changes lie in a write-ahead log.
+    """
+    if not place.is_local or place.path.endswith(".parquet") or not os.path.isfile(place.path):
+        return False
+    with place.reading(), place.open() as file:
+        if file.read(12)[8:] != b"DUCK":
+            return False
+    if settings.query or any(os.path.exists(f"{p}.wal") for p in (place.path, place.identity())):
+        return True
+    import duckdb
+
+    try:
+        with duckdb.connect(place.path, read_only=True) as connection:
+            tables = connection.execute(
+                "SELECT schema_name, table_name FROM duckdb_tables()"
+            ).fetchall()
+            chosen = _chosen_table(connection, place, settings.table)
+    except duckdb.Error:
+        return True
+    return chosen not in map(_quoted, tables)
+
+
 def read_json(name: str, plain: Place, stage: Stage) -> ParquetFile | None:
     """JSON objects, one on each line or in one array. Every row has a say in the types."""
+    with plain.open() as file:
+        if b"".join(file.read(_BLANK_BYTES).split()) in (b"", b"[]") and not file.read(1):
+            return None
     with _connected(":memory:", name, stage) as connection:
         found = connection.execute(
             f"DESCRIBE FROM read_json(?, {_JSON_OPTIONS})", [plain.path]
@@ -74,9 +106,11 @@ def _chosen_table(connection: Any, place: Place, wanted: str | None) -> str:
         )
     if wanted is not None and wanted not in tables:
         raise InputError(f"{place} has no table {wanted!r}. {suggestion(wanted, tables)}")
-    return ".".join(
-        '"' + part.replace('"', '""') + '"' for part in tables[wanted or next(iter(tables))]
-    )
+    return _quoted(tables[wanted or next(iter(tables))])
+
+
+def _quoted(parts: tuple[str, str]) -> str:
+    return ".".join('"' + part.replace('"', '""') + '"' for part in parts)
 
 
 @contextmanager

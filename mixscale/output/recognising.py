@@ -1,0 +1,113 @@
+"""Finding an input file in the history, however it is named now."""
+
+import hashlib
+import os
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+from mixscale.output.history import Entry, History
+from mixscale.sources.places import Place
+
+# A file's digest covers this many bytes at each end, and so all of a small file.
+_END_BYTES = 2**21
+
+
+class InputFile:
+    """A file that this run was given."""
+
+    def __init__(self, place: Place, stamp: tuple[int, int], seal: str | None) -> None:
+        self.place, self.stamp, self.seal = place, list(stamp), seal
+        self.path = place.identity()
+        # What hard links to one file share. Some file systems number no files.
+        self.node = _node(place.path) if place.is_local else None
+
+    @cached_property
+    def digest(self) -> str | None:
+        if not self.place.is_local:
+            return None
+        with self.place.reading(), self.place.open() as file:
+            digest = hashlib.sha256(file.read(_END_BYTES))
+            file.seek(max(file.tell(), file.size() - _END_BYTES))
+            digest.update(file.read(_END_BYTES))
+        return digest.hexdigest()
+
+    def is_as_in(self, entry: Entry) -> bool:
+        """Whether its rows are known to be those that were labelled."""
+        if self.seal is None or entry.stamp != self.stamp:
+            return False
+        if entry.assumed or entry.seal == self.seal:
+            return True
+        # A new owner, mode or hard link breaks the seal too. A small file's digest settles it.
+        small = self.stamp[0] <= 2 * _END_BYTES
+        return small and entry.digest is not None and entry.digest == self.digest
+
+    def is_at(self, path: str | None) -> bool:
+        """Whether a path leads to this very file."""
+        return path == self.path or (self.node is not None and _node(path) == self.node)
+
+
+def recognised(history: History, files: list[InputFile]) -> list[list[str]]:
+    """For each file, the names of its entries. Only format 1 can have left a file with several."""
+    by_path, by_trait = defaultdict(list), defaultdict(list)
+    for name, entry in history.entries.items():
+        by_path[entry.path].append(name)
+    found = [by_path.pop(file.path, []) for file in files]
+    others = {name: history.entries[name] for names in by_path.values() for name in names}
+    if all(found):
+        others = {name: entry for name, entry in others.items() if entry.assumed}
+    # Each of the signs needs the two to share a trait, which spares comparing every pair.
+    for name, entry in others.items():
+        traits = history.moved(entry), str(entry.stamp), _address(entry.path), _node(entry.path)
+        for trait in filter(None, traits):
+            by_trait[trait].append(name)
+    for file, names in zip(files, found, strict=True):
+        for trait in filter(None, (file.node, str(file.stamp), _address(file.path))):
+            for name in by_trait.get(trait, ()):
+                wanted = name in others and (others[name].assumed or not names)
+                if wanted and any(_signs(history, name, others[name], file)):
+                    names.append(name)
+                    del others[name]
+    return found
+
+
+def was_renamed(entry: Entry, file: InputFile) -> bool:
+    """Whether a file has left its recorded path for another in the same file system."""
+    same_node = file.node is not None and file.node[1] == entry.inode
+    return same_node and not file.is_at(entry.path)
+
+
+def _signs(history: History, name: str, entry: Entry, file: InputFile) -> Iterator[bool]:
+    """The signs that an entry with another path is this file's. One is enough."""
+    unchanged = entry.stamp == file.stamp
+    # A hard link, or a folder on the way that has since become a link.
+    yield file.is_at(entry.path)
+    # It was renamed. The number alone would not do, as a deleted file's is used again.
+    yield unchanged and was_renamed(entry, file) and entry.digest == file.digest
+    if history.moved(entry) == file.path:
+        assert entry.path
+        assert entry.output
+        output_moved_alone = os.path.exists(entry.path) and not os.path.exists(entry.output)
+        yield unchanged or not output_moved_alone
+    if not file.place.is_local and _address(entry.path) == _address(file.path):
+        # Its store is reached by another endpoint, or format 1 recorded none.
+        yield entry.assumed or (unchanged and entry.seal == file.seal)
+    if entry.assumed and unchanged and file.place.is_local:
+        # Format 1 did not record where a relative name started from.
+        parts = [part for part in name.split("/") if part != ".."]
+        ending = "/" + "/".join(parts)
+        elsewhere = entry.path and list(Place.of(entry.path).stamp()) == entry.stamp
+        yield (file.path.endswith(ending) or file.place.path.endswith(ending)) and not elsewhere
+
+
+def _node(path: str | None) -> tuple[int, int] | None:
+    with suppress(OSError):
+        found = os.stat(path or "")
+        return (found.st_dev, found.st_ino) if found.st_ino else None
+    return None
+
+
+def _address(path: str | None) -> str | None:
+    """An identity without its endpoint."""
+    return path and Place.without_endpoint(path)
