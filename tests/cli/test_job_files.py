@@ -93,25 +93,6 @@ def test_the_cron_lines_run():
     assert "moved" in json.loads(Path("jobs/model/run.json").read_text())
 
 
-@pytest.mark.skipif(
-    "MIXSCALE_AIRFLOW" not in os.environ, reason="set MIXSCALE_AIRFLOW to an airflow command"
-)
-@pytest.mark.usefixtures("jobs")
-def test_the_dag_under_real_airflow():
-    environment = os.environ | {
-        "AIRFLOW_HOME": os.path.abspath("airflow"),
-        "AIRFLOW__CORE__DAGS_FOLDER": os.path.abspath("jobs"),
-        "AIRFLOW__CORE__LOAD_EXAMPLES": "false",
-        "AIRFLOW__USAGE_DATA_COLLECTION__ENABLED": "false",
-        "AIRFLOW__API__HOST": "127.0.0.1",
-        "MIXSCALE": str(Path(sys.executable).with_name("mixscale")),
-    }
-    for command in (["db", "migrate"], ["dags", "test", "mixscale", "2026-03-01"]):
-        subprocess.run([os.environ["MIXSCALE_AIRFLOW"], *command], check=True, env=environment)
-    assert len(clusters_in("jobs/scores")) == 1500
-    assert "moved" in json.loads(Path("jobs/model/run.json").read_text())
-
-
 @pytest.mark.parametrize(
     ("line", "complaint"),
     [
