@@ -13,9 +13,12 @@ from pathlib import Path
 from airflow.providers.standard.operators.bash import BashOperator
 from airflow.sdk import DAG
 
-# A run's interval ends at the midnight that starts it, under either of Airflow's timetables for
-# cron. A run by hand may have no interval, and no logical date.
-STARTED = "(dag_run.data_interval_end or dag_run.run_after)"
+# A scheduled run's interval ends at the midnight that starts it, under either of Airflow's
+# timetables for cron. A run by hand has a logical date only if it was given one.
+STARTED = (
+    "((dag_run.logical_date or dag_run.run_after) if dag_run.run_type == 'manual'"
+    " else dag_run.data_interval_end)"
+)
 ENVIRONMENT = {
     "MIXSCALE": os.environ.get("MIXSCALE", "mixscale"),
     "JOBS": os.environ.get("MIXSCALE_JOBS", str(Path(__file__).parent)),
