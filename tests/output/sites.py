@@ -43,7 +43,12 @@ class Disk(Site):
     def __init__(self, monkeypatch):
         os.mkdir("site")
         calls = [(os, name) for name in ("replace", "rename", "link", "unlink", "rmdir")]
-        calls += [(on_disk, "_exchange"), (journal, "_delete"), (shutil, "copy2")]
+        calls += [
+            (on_disk, "_exchange"),
+            (journal, "_delete"),
+            (shutil, "copy2"),
+            (shutil, "rmtree"),
+        ]
         for owner, name in calls:
             monkeypatch.setattr(owner, name, self._fallible(getattr(owner, name)))
         # No power is cut here, and syncing is most of the time that a small run takes.
@@ -52,10 +57,10 @@ class Disk(Site):
     def _fallible(self, function):
         def call(target, *arguments, **options):
             path = target.path if isinstance(target, Place) else os.fspath(target)
-            if "/site/" not in path and options.get("dir_fd") is None:
+            if "/site/" not in path:
                 return function(target, *arguments, **options)
             done, result = self._attempt(lambda: function(target, *arguments, **options))
-            if not done:
+            if not done and not options.get("ignore_errors"):
                 raise OSError(errno.EIO, "Input/output error")
             return result
 

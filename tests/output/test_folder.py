@@ -103,7 +103,12 @@ def test_in_a_store_the_later_of_two_runs_wins_and_the_earlier_says_so(store):
 
 
 def test_a_holder_that_is_killed_frees_the_lock():
-    program = "from mixscale.sources.locks import FolderLock\nlock = FolderLock('.out.mixscale')\nprint(lock.acquire(), flush=True)\ninput()"
+    program = (
+        "from mixscale.sources.locks import FolderLock\n"
+        "lock = FolderLock('.out.mixscale')\n"
+        "print(lock.acquire(), flush=True)\n"
+        "input()"
+    )
     with subprocess.Popen(
         [sys.executable, "-c", program], stdin=subprocess.PIPE, stdout=subprocess.PIPE
     ) as holder:
