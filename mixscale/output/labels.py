@@ -53,7 +53,7 @@ class Extras:
                 output != name and output in table.fields
             ):
                 output = f"input_{output}"
-            kept[output] = table.fields[name]
+            kept[output] = table.copied(name)
         label = None if classes is None else table.field(classes, "--label")
         if label:
             check_plain(label, table)
@@ -69,9 +69,9 @@ class Extras:
 
     def warnings(self) -> list[str]:
         return [
-            f"the kept column {column.name!r} is written as {name!r}: the labels use its name."
+            f"the kept column {column.source or column.name!r} is written as {name!r}: the labels use its name."
             for name, column in self.kept.items()
-            if name != column.name
+            if name != (column.source or column.name)
         ]
 
 

@@ -10,18 +10,19 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.blocks.encoding import Oddities
 from mixscale.errors import counted, listing
 from mixscale.evaluate.drift import bin_shares, column_drift
 from mixscale.evaluate.histograms import Histograms
 from mixscale.kernels.block import Block
-from mixscale.model.matching import model_fields, remembered
+from mixscale.model.matching import model_fields, remembered, zone_warnings
 from mixscale.model.state import ModelState
 from mixscale.model.storage import load_model, model_file
 from mixscale.output.labels import Extras, spread_out, write_no_labels
 from mixscale.pipeline.session import Session, session
 from mixscale.pipeline.stages.label import Labelled, Labeller, NewRows
 from mixscale.pipeline.summary import labels_document
-from mixscale.progress import Progress
+from mixscale.progress import Progress, PythonWarnings
 from mixscale.report import page
 from mixscale.settings import Settings
 from mixscale.sources.table import Partition, split_names
@@ -35,6 +36,7 @@ def predict(model_path: str, source: Any, settings: Settings, progress: Progress
         # Or a refit just now would get the old model's labels recorded as its own.
         file.check_unchanged(stamp)
         summary = _label(model, job) if job.table.rows else _label_nothing(model, job)
+        summary["names"] = [model.name_of(cluster) for cluster in range(len(model.sizes))]
         if job.increment:
             summary |= job.increment.complete(job.table)
         if job.staging:
@@ -56,7 +58,11 @@ def _label(model: ModelState, job: Session) -> dict[str, Any]:
         labelled = job.runner.fold("Labelling", labeller, job.table.partitions, Labelled.merge)
     summary = labels_document(labelled, extras)
     drift = _drift(model, labelled, _column_drift(model, histograms, labelled, job), job)
-    job.warn(*summary.pop("warnings"), *_warnings(rows, labelled, drift))
+    job.warn(*summary.pop("warnings"), *_warnings(model, job, rows, labelled.oddities))
+    if drift["exceeded"]:
+        job.warn(
+            f"the stability index of {listing(drift['exceeded'])} is past --max-drift. Check the input, or refit."
+        )
     return summary | {"method": model.method, "drift": drift}
 
 
@@ -89,25 +95,28 @@ def by_row(
     model: ModelState, source: Any, measure: Callable[[Block], Array], blank: float, **options: Any
 ) -> Array:
     """A figure, or a row of them, for each of a table's rows, in memory. `blank` is for skipped rows."""
-    with _session(model, source, Settings.of(**options), Progress(), None) as job:
-        task = partial(
-            _measured,
-            NewRows(model.encoding, model_fields(model.encoding, job.table)),
-            measure,
-            blank,
-        )
-        return np.concatenate(
-            job.runner.fold("Labelling", task, job.table.partitions, list.__add__)
-        )
+    with _session(model, source, Settings.of(**options), PythonWarnings(), None) as job:
+        rows = NewRows(model.encoding, model_fields(model.encoding, job.table))
+        task = partial(_measured, rows, measure, blank)
+        values, oddities = job.runner.fold("Labelling", task, job.table.partitions, _joined)
+        job.warn(*_warnings(model, job, rows, oddities))
+        return np.concatenate(values)
+
+
+_Measured = tuple[list[Array], Oddities]
 
 
 def _measured(
     rows: NewRows, measure: Callable[[Block], Array], blank: float, partition: Partition
-) -> list[Array]:
-    return [
-        spread_out(block, measure(block), blank)
-        for _, block in rows.encoding.read(partition, rows.fields)
-    ]
+) -> _Measured:
+    oddities = Oddities()
+    with partition.blamed():
+        blocks = rows.encoding.read(partition, rows.fields, oddities)
+        return [spread_out(block, measure(block), blank) for _, block in blocks], oddities
+
+
+def _joined(first: _Measured, second: _Measured) -> _Measured:
+    return first[0] + second[0], first[1].merge(second[1])
 
 
 def _session(
@@ -115,7 +124,7 @@ def _session(
 ) -> AbstractContextManager[Session]:
     """A session that reads text files as the fit did."""
     settings = replace(settings, na=model.options.get("na")) if settings.na is None else settings
-    known, may_be_empty = remembered(model), path is not None
+    known, may_be_empty = remembered(model, scoring=True), path is not None
     return session("predict", source, settings, progress, known, [path], may_be_empty)
 
 
@@ -151,17 +160,13 @@ def _drift(
     }
 
 
-def _warnings(rows: NewRows, labelled: Labelled, drift: dict[str, Any]) -> list[str]:
+def _warnings(model: ModelState, job: Session, rows: NewRows, oddities: Oddities) -> list[str]:
     warnings = [f"column {field.name!r} {field.remark}" for field in rows.fields if field.remark]
     # A Counter's unary plus drops the columns whose count is zero.
-    for name, count in (+labelled.oddities.unseen).items():
+    for name, count in (+oddities.unseen).items():
         warnings.append(
             f"column {name!r} has {counted(count, 'cell')} with an unseen level, which matches no cluster."
         )
-    for name, count in (+labelled.oddities.infinite).items():
+    for name, count in (+oddities.infinite).items():
         warnings.append(f"column {name!r} has {counted(count, 'infinite value')}, read as missing.")
-    if drift["exceeded"]:
-        warnings.append(
-            f"the stability index of {listing(drift['exceeded'])} is past --max-drift. Check the input, or refit."
-        )
-    return warnings
+    return [*warnings, *zone_warnings(model, job.table)]

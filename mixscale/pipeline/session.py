@@ -169,8 +169,9 @@ def session(
             _stop_if_repeated(output, inputs, recipe)
         runner = stack.enter_context(_runner(settings.resources, progress))
         with watch.stage("open"):
-            each = partial(runner.each, "Opening", "groups of files")
-            stage = Stage(scratch.folder, settings.reading, settings.resources)
+            each = partial(runner.each, "Opening", "parts")
+            copied = ("all",) if command == "impute" or settings.excel else settings.keep
+            stage = Stage(scratch.folder, settings.reading, settings.resources, copied=copied)
             opening = partial(open_table, stage=stage, roles=settings.roles, known=known, each=each)
             if may_be_empty:
                 table = _rows_if_any(

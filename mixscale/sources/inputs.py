@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -33,7 +33,7 @@ class Inputs:
         """Find the files, if the source is a path or a list of them."""
         if isinstance(source, str | os.PathLike):
             source = [source]
-        if not isinstance(source, list | tuple | None):
+        if not isinstance(source, list | tuple | None) or _holds_rows(source or ()):
             return cls(source, frames.FRAME)
         if not source and settings.query:
             return cls(None, databases.QUERY)
@@ -88,3 +88,8 @@ class Inputs:
         """Refuse to go on if a file is not as it was."""
         for file, stamp in zip(self.files, self.stamps, strict=True):
             file.check_unchanged(stamp)
+
+
+def _holds_rows(items: Iterable[Any]) -> bool:
+    """Whether a list is a table in memory, and not a list of paths."""
+    return not isinstance(next(iter(items), ""), str | os.PathLike)

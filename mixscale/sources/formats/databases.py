@@ -12,7 +12,7 @@ from mixscale.errors import InputError, listing, suggestion
 from mixscale.settings import ReadingSettings
 from mixscale.sources.formats.parquet import ParquetFile
 from mixscale.sources.places import Place
-from mixscale.sources.staging import Loose, Stage
+from mixscale.sources.staging import Stage
 from mixscale.urls import without_secrets
 
 QUERY = "the query"
@@ -82,7 +82,7 @@ def read_json(name: str, plain: Place, stage: Stage) -> ParquetFile | None:
         loose = [column for column, kind, *_ in found if kind.startswith(texts) and "[" not in kind]
         types = {column: "VARCHAR" if column in loose else kind for column, kind, *_ in found}
         rows = connection.read_json(plain.path, records="true", columns=types)
-        return stage.copy(name, _batches(rows), Loose(loose, decimal="."))
+        return stage.copy(name, _batches(rows))
 
 
 def _batches(result: Any) -> Iterator[pa.Table]:
