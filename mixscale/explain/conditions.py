@@ -1,7 +1,7 @@
 """The conditions that rules are made of, and their words."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -69,7 +69,9 @@ class Among:
         )
         if self.subject.ordered and unbroken:
             names = [f"from {names[0]} to {names[-1]}"]
-        *first, last = names + ["missing"] * gaps
+        if gaps and names and not self.negated:
+            return f"{replace(self, codes=self.codes[:-1]).words()} (or missing)"
+        *first, last = names + ["missing"] * gaps or ["any known level"]
         if not first:
             return f"not {last}" if self.negated else last
         if self.negated:

@@ -141,7 +141,7 @@ class _Search:
         for_levels = np.where(named < _MOST_LEVELS, named * _WORTH_A_LEVEL, np.inf)
         gaps_taken = np.cumsum(orders == GAP, axis=-1)
         for_gaps = np.stack([gaps_taken, 1 - gaps_taken]) * _WORTH_A_GAP
-        return np.where(self.unordered, for_levels, for_gaps)
+        return np.where(self.unordered, for_levels + for_gaps[0], for_gaps)
 
     def _condition(self, test: _Test) -> Condition:
         j = self.columns[test.column]

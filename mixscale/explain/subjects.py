@@ -80,7 +80,7 @@ class Quantity(Subject):
             if not 1e-9 < size < 1e13 or abs(value) > 1e15:
                 return self._number(float(f"{value:.{3 + more_digits}g}"))
             # A value that is next to nothing for its column needs no three digits of its own.
-            size = max(size, min(self.deviation / 1000, 0.01))
+            size = max(size, min(self.deviation / 20, 0.01))
             return self._number(round(value, max(-math.floor(math.log10(size)), 0) + more_digits))
         steps = [DAY, 60, 1, 1e-3, 1e-6]
         coarsest = next((i for i, step in enumerate(steps) if 5 * step <= self.deviation), 4)

@@ -84,7 +84,9 @@ class Trait:
         """Its entry in run.json."""
         value, overall = self.spelled
         claim = self._claim(value) if as_trait else f"{self.title}: {value}"
-        if self.statistic != "missing" and _MANY_GAPS < self.figures.missing[self.cluster] < 1:
+        # "100%" would be read as every row, so there even one gap is worth telling.
+        few_gaps = 0 if self.is_rate and self.value == 1 else _MANY_GAPS
+        if self.statistic != "missing" and few_gaps < self.figures.missing[self.cluster] < 1:
             claim += " where known"
         return {
             "column": self.figures.subject.name,
