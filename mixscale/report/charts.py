@@ -7,9 +7,9 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.explain.figures import QUANTILES, Figures
 from mixscale.explain.pictures import Comparison, Scatter
-from mixscale.explain.subjects import Category, percent
+from mixscale.explain.subjects import Category
 
-_MOST_LEVELS = 5
+_MOST_LEVELS = 8
 
 
 class Panel(NamedTuple):
@@ -17,9 +17,8 @@ class Panel(NamedTuple):
 
     name: str
     outcome: bool
-    # Either a table of shares, whose columns are the `levels`,
-    levels: list[str]
-    shares: list[list[float | None]]
+    # Either each level's shares,
+    shares: list[tuple[str, list[float | None]]]
     # or boxes, each as the places of QUANTILES and the median's text, on an axis between two `ends`.
     boxes: list[tuple[list[float], str] | None]
     ends: list[str]
@@ -29,9 +28,9 @@ class Panel(NamedTuple):
 
 def panel(column: Figures) -> Panel:
     """Shares for levels and for a few different numbers, and boxes for other numbers."""
-    gaps = ["" if np.isnan(share) else percent(share) for share in column.missing.tolist()]
+    gaps = ["" if np.isnan(share) else whole_percent(share) for share in column.missing.tolist()]
     start = Panel(
-        column.subject.name, column.subject.outcome, [], [], [], [], gaps * bool(column.missing[-1])
+        column.subject.name, column.subject.outcome, [], [], [], gaps * bool(column.missing[-1])
     )
     if column.missing[-1] == 1:
         return start
@@ -44,8 +43,8 @@ def panel(column: Figures) -> Panel:
             rest = (1 - shares[:, shown].sum(axis=1)).round(12).clip(0, 1)
             levels = [*(levels[j] for j in shown), "all others"]
             shares = np.column_stack([shares[:, shown], rest])
-        table = [[None if x != x else x for x in row] for row in shares.tolist()]
-        return start._replace(levels=levels, shares=table)
+        table = [[None if x != x else x for x in row] for row in shares.T.tolist()]
+        return start._replace(shares=list(zip(levels, table, strict=True)))
     marks = np.column_stack([column.statistics[name] for name in QUANTILES])
     if np.isnan(marks).all():
         return start
@@ -56,6 +55,11 @@ def panel(column: Figures) -> Panel:
         for at, median in zip(places, column.statistics["median"].tolist(), strict=True)
     ]
     return start._replace(boxes=boxes, ends=[column.spelled("q1", end) for end in (low, high)])
+
+
+def whole_percent(share: float) -> str:
+    """A share in at most four characters."""
+    return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
 def bar(outcome: Comparison, line: int) -> str | None:

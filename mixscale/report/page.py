@@ -16,7 +16,7 @@ from mixscale.report.words import brief
 FILE_NAME = "report.html"
 
 # Keeps the page to a few megabytes.
-_MOST_BARS = 4000
+_MOST_BARS = 3000
 # After Okabe and Ito's colours, which colour-blind readers can tell apart, dark enough for white text.
 _COLOURS = ("#0068a5", "#b36b00", "#00805e", "#b0508a", "#5a4fb0", "#c04a00", "#2b8296", "#666666")
 
@@ -95,6 +95,7 @@ def _template(name: str) -> Any:
         "counted": counted,
         "percent": lambda share: f"{share:.1%}",
         "rounded": percent,
+        "whole_percent": charts.whole_percent,
     }
     environment.globals |= {"colour": _colour, "shade": charts.shade, "bar": charts.bar}
     return environment.get_template(name)

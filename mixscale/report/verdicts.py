@@ -6,8 +6,8 @@ from mixscale.errors import counted
 
 _VERDICTS = {
     "clear": (
-        "The groups are clear.",
-        "They stand well apart, and a table with no groups in it would not divide like this.",
+        "The table has clear groups.",
+        "Rows that are one cloud would not divide so cleanly.",
     ),
     "weak": (
         "The groups are weak.",
@@ -30,6 +30,8 @@ def verdict_of(run: dict[str, Any]) -> tuple[str, str]:
         )
     short, meaning = _VERDICTS[choice.get("verdict") or ("clear" if choice["clear"] else "none")]
     if others := choice.get("alternatives"):
+        if f"at k = {others[0]}," in choice["reason"]:
+            meaning += f" That holds for {others[0]} segments, and not for these {run['k']}."
         meaning += f" Also worth a look: {' or '.join(map(str, sorted(others)))} segments."
     return short, meaning
 
