@@ -100,7 +100,7 @@ def _parsed(subject: Subject, reading: Reading, whole: bool) -> str:
     if reading.kind != Kind.NUMBER:
         value = _time(text, reading)
     else:
-        bare = cell if reading.plain else _bare_number(text, reading)
+        bare = cell if reading.plain else _bare_number(text, reading, _has_negatives(subject))
         value = f"TRY_CAST({bare} AS {'HUGEINT' if whole else 'DOUBLE'})"
         if reading.unit == "%":
             value += f" / CASE WHEN contains({text}, '%') THEN 100 ELSE 1 END"
@@ -112,12 +112,18 @@ def _parsed(subject: Subject, reading: Reading, whole: bool) -> str:
     return value
 
 
-def _bare_number(text: str, reading: Reading) -> str:
+def _has_negatives(subject: Subject) -> bool:
+    return not isinstance(subject, Quantity) or subject.lowest < 0
+
+
+def _bare_number(text: str, reading: Reading, signed: bool) -> str:
     """Text such as '1.234,5 €' or '(12%)' in the form that a cast reads."""
     point = reading.decimal or "."
-    marks = f"{',' if point == '.' else '.'}{reading.unit or ''}{numerals.SPACE}'\u2019)"
+    marks = f"{',' if point == '.' else '.'}{reading.unit or ''}{numerals.SPACE}'\u2019"
     # Characters that `translate` has no counterpart for are dropped.
-    bare = f"translate({text}, {_text(f'{point}({chr(0x2212)}{marks}')}, '.--')"
+    if not signed:
+        return f"translate({text}, {_text(point + marks)}, '.')"
+    bare = f"translate({text}, {_text(f'{point}({chr(0x2212)}){marks}')}, '.--')"
     return rf"regexp_replace({bare}, '^(.+)-$', '-\1')"
 
 

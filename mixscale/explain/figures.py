@@ -15,7 +15,9 @@ from mixscale.explain.gathering import Gatherer
 from mixscale.explain.measuring import Measures
 from mixscale.explain.subjects import Category, Quantity, Subject, percent
 
-QUANTILES = {"low": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.95}
+BOX = {"low": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.95}
+# The true median lies between these two quantiles of a sample, all but surely.
+QUANTILES = BOX | {"median_from": 0.46, "median_to": 0.54}
 _FEW_VALUES = 7
 # A column has a long tail if its deviation is this many times what its quartiles suggest,
 # or if its mean lies this many deviations from its median.
@@ -37,6 +39,7 @@ class Figures:
     levels: tuple[str, ...]
     shares: Array
     long_tailed: bool = False
+    sampled: bool = False
 
     def of(self, statistic: str, level: int | None = None) -> Array:
         """A statistic in every cluster."""
@@ -60,6 +63,12 @@ class Figures:
         if isinstance(self.subject, Quantity) and statistic != "missing":
             return self.subject.plain(value)
         return None if np.isnan(value) else float(value)
+
+    def median_differs(self, cluster: int) -> bool:
+        """Whether a cluster's median is not the whole table's, by more than sampling could explain."""
+        ends = ("median_from", "median_to") if self.sampled else ("median", "median")
+        low, high = (self.statistics[end] for end in ends)
+        return bool(low[cluster] > high[-1] or high[cluster] < low[-1])
 
     @property
     def headline(self) -> str:
@@ -91,7 +100,9 @@ class Figures:
                 }
 
 
-def figures_of(gatherer: Gatherer, evidence: Evidence, measures: Measures) -> list[Figures]:
+def figures_of(
+    gatherer: Gatherer, evidence: Evidence, measures: Measures, sampled: bool
+) -> list[Figures]:
     """Means, shares and gaps from the measures of every row, and quantiles from the evidence."""
     found, weights = [], _with_total(measures.weights)
     for j, subject in enumerate(evidence.subjects):
@@ -121,6 +132,7 @@ def figures_of(gatherer: Gatherer, evidence: Evidence, measures: Measures) -> li
                 tuple(map(subject.spelled, starts.tolist())) if few else (),
                 _ratio(counts, counts.sum(axis=1, keepdims=True)),
                 _has_long_tail(subject, statistics, few),
+                sampled,
             )
         )
     return found

@@ -15,6 +15,7 @@ _VAGUE = re.compile(
 )
 _LONGEST, _LONGEST_PHRASE = 44, 40
 _MOST_PHRASES = 3
+_HEAD_START = 1.2
 
 
 def name_clusters(
@@ -50,8 +51,18 @@ def name_clusters(
 
 
 def _by_use(traits: list[Trait]) -> list[Trait]:
-    """A name should fit most of the cluster's rows, so traits of a minority come last."""
-    return sorted(traits, key=lambda t: t.is_rate and (t.value > 0.5) != t.higher)
+    """The traits, those that make the best name first.
+
+    A name should fit most of the cluster's rows, so traits of a minority come last. People remember
+    a level better than an amount, so one that most of the cluster has gets a head start.
+    """
+
+    def use(trait: Trait) -> tuple[bool, float]:
+        typical_level = trait.level is not None and trait.higher
+        minority = trait.is_rate and (trait.value > 0.5) != trait.higher
+        return minority, -round(trait.strength * (_HEAD_START if typical_level else 1), 9)
+
+    return sorted(traits, key=use)
 
 
 def _phrase(trait: Trait, uses: Counter[str], leaders: Counter[tuple[str, bool]]) -> str:
@@ -64,7 +75,8 @@ def _phrase(trait: Trait, uses: Counter[str], leaders: Counter[tuple[str, bool]]
         words = ("early", "late") if subject.field.kind in TIMES else ("low", "high")
         if leaders[subject.name, trait.higher] > 1 and _is_extreme(trait):
             words = ("earliest", "latest") if words[0] == "early" else ("lowest", "highest")
-        return f"{words[trait.higher]} {name}"
+        word = words[trait.higher]
+        return f"{name} {word}" if subject.field.kind in TIMES else f"{word} {name}"
     level = "yes" if trait.level is None else trait.figures.levels[trait.level].strip()
     if level.casefold() in YES:
         has, lacks = name, f"no {name}"
@@ -108,4 +120,4 @@ def _shortened(phrase: str) -> str:
 
 
 def _capitalised(name: str) -> str:
-    return name[0].upper() + name[1:] if name and name.split()[0].islower() else name
+    return name[0].upper() + name[1:] if name and re.match(r"[a-z-]+(,? |$)", name) else name

@@ -81,6 +81,8 @@ class Quantity(Subject):
                 return self._number(float(f"{value:.{3 + more_digits}g}"))
             # A value that is next to nothing for its column needs no three digits of its own.
             size = max(size, min(self.deviation / 20, 0.01))
+            # Money with a fraction is given to the cent.
+            size = min(size, 0.01) if size < 1 and self._unit not in (None, "%") else size
             return self._number(round(value, max(-math.floor(math.log10(size)), 0) + more_digits))
         steps = [DAY, 60, 1, 1e-3, 1e-6]
         coarsest = next((i for i, step in enumerate(steps) if 5 * step <= self.deviation), 4)
@@ -104,11 +106,21 @@ class Quantity(Subject):
         zone = " UTC" if getattr(self.field.type, "tz", None) else ""
         return (day if clock == "00:00" else f"{day} {clock}") + zone
 
+    @property
+    def _unit(self) -> str | None:
+        return self.field.reading.unit if self.field.reading else None
+
     def _number(self, value: float) -> str:
         if self.reader.anchor:
             return f"{self.reader.anchor + round(value):,}"
-        value = float(value)
+        unit = self._unit
+        value = round(100 * float(value), 10) if unit == "%" else float(value)
         shown = int(value) if value.is_integer() and abs(value) < 1e15 else value
+        if unit == "%":
+            return f"{shown:,}%"
+        if unit:
+            cents = isinstance(shown, float) and round(shown, 1) == shown
+            return f"{'-' * (value < 0)}{unit}{abs(shown):{',.2f' if cents else ','}}"
         years = self.whole and _YEARS[0] <= self.lowest and self.highest <= _YEARS[1]
         return str(shown) if years else f"{shown:,}"
 

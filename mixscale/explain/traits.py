@@ -225,8 +225,7 @@ def _known(column: Figures) -> Array:
 def _statistic(column: Figures, cluster: int) -> str:
     if isinstance(column.subject, Category):
         return "share"
-    medians = column.statistics["median"]
-    return "median" if column.long_tailed and medians[cluster] != medians[-1] else "mean"
+    return "median" if column.long_tailed and column.median_differs(cluster) else "mean"
 
 
 def _correlation(pair: list[Array], weights: Array) -> float:
