@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.figures import QUANTILES, Figures
+from mixscale.explain.figures import BOX, Figures
 from mixscale.explain.pictures import Comparison, Scatter
 from mixscale.explain.subjects import Category
 
@@ -19,7 +19,7 @@ class Panel(NamedTuple):
     outcome: bool
     # Either each level's shares,
     shares: list[tuple[str, list[float | None]]]
-    # or boxes, each as the places of QUANTILES and the median's text, on an axis between two `ends`.
+    # or boxes, each as the places of BOX and the median's text, on an axis between two `ends`.
     boxes: list[tuple[list[float], str] | None]
     ends: list[str]
     # Each line's share of gaps, if the column has any.
@@ -45,7 +45,7 @@ def panel(column: Figures) -> Panel:
             shares = np.column_stack([shares[:, shown], rest])
         table = [[None if x != x else x for x in row] for row in shares.T.tolist()]
         return start._replace(shares=list(zip(levels, table, strict=True)))
-    marks = np.column_stack([column.statistics[name] for name in QUANTILES])
+    marks = np.column_stack([column.statistics[name] for name in BOX])
     if np.isnan(marks).all():
         return start
     low, high = float(np.nanmin(marks)), float(np.nanmax(marks))
@@ -85,7 +85,9 @@ def dots(scatter: Scatter) -> dict[int, str]:
 
 
 def curve(history: Array) -> list[tuple[float, float]]:
-    """The objective at each iteration, in a picture of 600 by 120."""
-    heights = (history - history.min()) / (np.ptp(history) or 1)
+    """The objective at each iteration, in a picture of 600 by 120, unless it moved only by rounding."""
+    if np.ptp(history) <= 1e-6 * np.abs(history).max():
+        return []
+    heights = (history - history.min()) / np.ptp(history)
     across = np.linspace(10, 590, len(history)).round(1)
     return list(zip(across.tolist(), (110 - 100 * heights).round(1).tolist(), strict=True))

@@ -50,6 +50,13 @@ class Lines(WarningsOnly):
 class Bars(WarningsOnly):
     """For people: a bar with the time left, which goes away when the work is done."""
 
+    def tell(self, kind: str, message: str) -> None:
+        # A terminal would break words at its edge. Logs keep a message to a line.
+        from mixscale.report.text_layout import screen_width, wrapped
+
+        lines = wrapped(f"{kind}: {message}", screen_width())
+        print("\n".join(lines), file=sys.stderr, flush=True)
+
     @contextmanager
     def of(self, title: str, total: int, unit: str = "rows") -> Iterator[Callable[[int], None]]:
         from rich import progress

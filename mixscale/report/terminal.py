@@ -77,7 +77,7 @@ def show_description(summary: dict[str, Any]) -> None:
         (("mean", "std", "min", "max"), (0,)),
     ):
         rows = [
-            [name, *("" if column.get(key) is None else brief(column[key]) for key in keys)]
+            [name, *(_described(column, key) for key in keys)]
             for name, column in columns.items()
             if keys[0] in column
         ]
@@ -124,6 +124,16 @@ def _lines(text: str, first: str = "", later: str = "  ") -> list[str]:
 
 def _bold(text: str, first: str = "", later: str = "  ") -> list[str]:
     return [click.style(line, bold=True) for line in _lines(text, first, later)]
+
+
+def _described(column: dict[str, Any], key: str) -> str:
+    if (value := column.get(key)) is None:
+        return ""
+    if not column["type"].startswith(("date", "time", "duration")) or column["role"] != "numeric":
+        return brief(value)
+    if key == "std":
+        return f"{value / 86_400:,.0f} days" if value >= 2 * 86_400 else duration(value)
+    return brief(value).removesuffix("T00:00:00")
 
 
 def _segment(segment: dict[str, Any], summary: dict[str, Any], traits: int) -> list[str]:

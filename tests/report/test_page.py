@@ -9,6 +9,7 @@ import pytest
 from playwright.sync_api import sync_playwright
 
 import mixscale
+from data.make_customers import customers
 from tests.helpers import run, written
 
 pytestmark = pytest.mark.xdist_group("browser")
@@ -109,3 +110,24 @@ def test_thirty_clusters_of_five_hundred_columns(opened):
     ) == (30, 12)
     assert f"{500 - page.locator('.panel').count()} more columns" in page.inner_text("body")
     assert os.path.getsize("out/report.html") < 4e6
+
+
+def test_the_first_screen_has_the_verdict_the_segments_and_their_outcomes(opened):
+    result = mixscale.segment(customers(1000, seed=0), profile="churned", out="out")
+    page = opened("out")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    box = page.locator("#segments").bounding_box()
+    assert box["y"] + box["height"] < 720
+    assert "clear groups" in page.inner_text(".verdict")
+    for segment, shown in zip(result.segments, page.locator(".cluster").all(), strict=True):
+        assert segment["name"] in shown.inner_text()
+        rate = float(shown.locator(".outcome b").inner_text().removesuffix("%"))
+        assert rate == pytest.approx(100 * segment["outcomes"][0]["value"], abs=0.5)
+    # The generator multiplies three bills by a thousand.
+    assert page.inner_text("#outliers").count("monthly_bill is $") == 3
+    assert page.locator("h2").all_inner_texts()[-1] == "Method and diagnostics"
+
+
+def test_one_cloud_is_called_a_cut(opened):
+    mixscale.segment(np.random.default_rng(0).normal(size=(600, 3)), "2..3", out="out")
+    assert "a useful cut of one cloud" in opened("out").inner_text(".verdict")

@@ -18,7 +18,7 @@ def test_each_segment_has_its_name_size_and_traits():
     rows["left"] = ["no", "no", "yes", "yes", "yes"]
     lines = run("fit", written(rows), "--k", 2, "--profile", "left").stdout.splitlines()
     assert lines[2:6] == [
-        "0  High income, dog (3 rows, 60.0%)",
+        "0  Dog, high income (3 rows, 60.0%)",
         "   - higher income: typically 52,000, against 50,000 overall",
         "   - pet is dog: 100%, against 60% overall",
         "   > left is yes: 33%, against 60% overall",
