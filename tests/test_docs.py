@@ -1,5 +1,7 @@
 """Every example in the README and the docs runs, page by page, and every link leads somewhere."""
 
+import doctest
+import io
 import os
 import re
 import shutil
@@ -7,11 +9,13 @@ import signal
 import socket
 import subprocess
 import sys
-from contextlib import suppress
+from contextlib import redirect_stdout, suppress
 from pathlib import Path
 
 import pytest
 
+import mixscale
+from mixscale import api
 from tests.helpers import ROOT
 
 PAGES = pytest.mark.parametrize(
@@ -45,7 +49,13 @@ def shell(script):
 
 
 def words(text):
-    return re.sub(r"in [\d.]+ s", "", text).split()
+    return " ".join(re.sub(r"in\s[\d.]+\ss\b", "", text).split())
+
+
+def shows(shown, printed):
+    """Whether the text is what was printed. A line of three dots stands for any lines."""
+    parts = map(words, re.split(r"(?m)^\.\.\.$", shown))
+    return re.fullmatch(".*".join(map(re.escape, parts)), words(printed))
 
 
 @PAGES
@@ -58,11 +68,13 @@ def test_the_examples_run_and_print_what_is_shown(page):
         if language == "sh":
             printed = shell(code)
         elif language == "python":
-            exec(code, {})
+            with redirect_stdout(io.StringIO()) as stdout:
+                exec(code, {})
+            printed = stdout.getvalue()
         elif language == "toml":
             Path("job.toml").write_text(code)
         else:
-            assert words(code) == words(printed)
+            assert shows(code, printed), printed
 
 
 @PAGES
@@ -73,3 +85,8 @@ def test_links_lead_to_files_and_headings(page):
         if anchor:
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text())
             assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_examples_in_the_docstrings_give_what_they_show():
+    failed, tried = doctest.testmod(api, extraglobs={"mixscale": mixscale})
+    assert (failed, tried > 0) == (0, True)
