@@ -5,15 +5,18 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pyarrow as pa
 from sklearn.base import OneToOneFeatureMixin, TransformerMixin
 
 from mixscale import api
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.model.state import ModelState
+from mixscale.pipeline import fit as fitting
 from mixscale.pipeline import impute as imputing
+from mixscale.pipeline.imputing import learned_document, learned_from
 from mixscale.pipeline.predict import by_row
-from mixscale.progress import Progress
+from mixscale.progress import PythonWarnings
 from mixscale.settings import Settings
 from mixscale.sklearn_input import TakesTables, is_frame, seed_of, with_weights
 from mixscale.sources.formats import frames
@@ -64,11 +67,10 @@ class Normaliser(TransformerMixin, TakesTables):
         }
         weighted, column = with_weights(table, sample_weight)
         # One cluster's centre and costs hold every column's mean and weight.
-        result = api.fit(weighted, 1, method="prototypes", row_weight=column, **options)
-        self.model_ = result.model
-        self.weights_ = {
-            name: result.summary["columns"][name]["weight"] for name in table.column_names
-        }
+        settings = Settings.of(k=1, method="prototypes", row_weight=column, **options)
+        model, summary, _ = fitting.fit(weighted, settings, PythonWarnings(), explained=False)
+        self.model_ = api.Model(model)
+        self.weights_ = {name: summary["columns"][name]["weight"] for name in table.column_names}
         return self
 
     def transform(self, X: Any) -> Array:
@@ -131,7 +133,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, TakesTables):
             "draw": self.draw,
             "seed": seed_of(self.random_state),
         }
-        self.filler_ = imputing.impute(table, Settings.of(**options), Progress()).filler
+        self.filler_ = imputing.impute(table, Settings.of(**options), PythonWarnings()).filler
         return self
 
     def transform(self, X: Any) -> Any:
@@ -139,8 +141,21 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, TakesTables):
         table = self._table(X, fitting=False)
         filled = imputing.apply(self.filler_, table)
         if is_frame(X):
-            return frames.like(X, filled)
+            # After a fit on an array, the columns were matched by position and have its names.
+            names = X.column_names if isinstance(X, pa.Table) else list(map(str, X.columns))
+            return frames.like(X, filled.rename_columns(names))
         return np.column_stack([column.to_numpy() for column in filled.columns])
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "filler_" in state:
+            state["filler_"] = learned_document(state["filler_"])
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if isinstance(stored := state.get("filler_"), dict):
+            self.filler_ = learned_from(stored)
 
 
 def _embedded(model: ModelState, block: Block) -> Array:

@@ -1,4 +1,5 @@
 import doctest
+import io
 import pickle
 
 import numpy as np
@@ -177,6 +178,27 @@ def test_the_docstrings_name_every_parameter_and_their_examples_hold(module):
         if kind := getattr(module, name, None):
             assert ">>>" in kind.__doc__
             assert [p for p in kind().get_params() if p not in kind.__doc__] == []
+
+
+@pytest.mark.parametrize("name", ["Robust", "KCMM", "Normaliser", "Imputer", "KModes", "Result"])
+def test_a_pickle_names_nothing_private_that_could_move(name):
+    frame = FRAME.assign(c=["p", "p", None, "q", "q", "q"], e=1)
+    if name == "Result":
+        thing = mixscale.fit(frame, 2)
+    else:
+        thing = compat.KModes(2).fit(FRAME) if name == "KModes" else made(name).fit(frame)
+    named = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, member):
+            named.add(f"{module}.{member}")
+            return super().find_class(module, member)
+
+    again = Watching(io.BytesIO(pickle.dumps(thing))).load()
+    own = {f"{type(thing).__module__}.{name}", "mixscale.api._from_document"}
+    assert {path for path in named if path.startswith("mixscale")} <= own
+    if hasattr(thing, "transform"):
+        assert np.array_equal(again.transform(frame), thing.transform(frame))
 
 
 def test_estimators_in_a_pipeline_and_a_grid_search(census):
