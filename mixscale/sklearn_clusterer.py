@@ -101,7 +101,7 @@ class Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
         self.model_, self.summary_ = result.model, result.summary
         self._n_features_out = result.model.k
         self.inertia_, self.n_iter_ = result.summary["objective"], result.summary["iterations"]
-        self.labels_ = self.model_.predict(table, workers=self._workers)
+        self.labels_ = result.labels
         return self
 
     def predict(self, X: Any) -> Array:
