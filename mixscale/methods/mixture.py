@@ -70,13 +70,15 @@ class Mixture(Method):
         if self.settings.fuzziness:
             return {}
         basis = self.basis
-        per_cluster = (
-            1 + 2 * len(basis.rates) + np.count_nonzero(basis.frequencies) - len(basis.mismatch)
-        )
-        parameters = len(costs) * int(per_cluster) - 1
+        parameters = len(costs) * free_parameters(basis) - 1
         log_likelihood = -objective / basis.one_row
         bic = parameters * math.log(basis.weight / basis.one_row) - 2 * log_likelihood
         return {"log_likelihood": log_likelihood, "parameters": parameters, "bic": bic}
+
+
+def free_parameters(basis: Basis) -> int:
+    """Of one cluster: its size, its means and variances, and its shares of the levels."""
+    return 1 + 2 * len(basis.rates) + int(np.count_nonzero(basis.frequencies)) - len(basis.mismatch)
 
 
 def level_shares(basis: Basis, totals: Totals) -> Array:

@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 
 from mixscale.kernels.block import Block
-from mixscale.kernels.passes import Pass
-from mixscale.search.guarding import Guard
 from mixscale.search.judging import ROWS, Judge, with_stability
 from mixscale.search.one_cloud import OneCloud
 from mixscale.search.restarts import Search
+from mixscale.search.valleys import LOW
 
 Candidate = dict[str, Any]
 
@@ -21,10 +20,13 @@ _COUNTED_ROWS, _COUNTING_STARTS = 2400, 4
 _CLOUDS, _CLOUD_STARTS = 3, 2
 # Clusters that come back less reliably than this are chosen only if no k does better.
 _STABLE = 0.7
-# A valley counts if it is at most this high, and at most this share of the one cloud's.
-_LOW, _LOWER = 0.5, 0.6
-# Without valleys, groups are weak if their silhouette is this far above the one cloud's.
-_MARGIN = 0.04
+# A further cluster must explain this share of what the best k in the range explains.
+_WORTH = 0.07
+_MOST_OF_THE_GAIN = 0.75
+# Clear valleys are at most this share of the height of the one cloud's.
+_LOWER = LOW
+# Groups are weak if their silhouette is this far above the one cloud's, or their gain this share.
+_SILHOUETTE_MARGIN, _GAIN_MARGIN = 0.05, 0.15
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Choice:
     # "clear", "weak" or "none".
     verdict: str
     alternatives: list[int]
+    # The k that a clear verdict rests on. It need not be the chosen one.
+    clear_k: int | None
 
 
 def choose_k(search: Search, ks: range) -> Choice:
@@ -47,10 +51,14 @@ def choose_k(search: Search, ks: range) -> Choice:
     judge = Judge(
         search, _thinned(search, _COUNTED_ROWS if method.counts_groups else ROWS, rng), rng
     )
-    assess = _with_gain if method.counts_groups else with_stability
+    assess = _counted if method.counts_groups else with_stability
     candidates = search.rows.runner.each("Choosing k", "values", partial(assess, judge), ks)
     chance = _Chance(judge, rng)
-    clear = next((c for c in reversed(candidates) if chance.beaten(c, "separation")), None)
+    # A cluster that explains nothing more is no further group, whatever valley chance gives it.
+    useful = [
+        more for fewer, more in pairwise(candidates) if more.get("gain", 1) > fewer.get("gain", 0)
+    ]
+    clear = next((c for c in reversed([candidates[0], *useful]) if chance.beaten(c)), None)
     if method.counts_groups:
         ranked, reason = _by_groups(candidates, clear)
     else:
@@ -59,7 +67,13 @@ def choose_k(search: Search, ks: range) -> Choice:
     verdict, grounds = _verdict(best, clear, candidates, chance)
     others = dict.fromkeys(c["k"] for c in [clear or best, *ranked] if c is not best)
     return Choice(
-        best["k"], f"{reason} ({grounds})", verdict == "clear", candidates, verdict, [*others][:2]
+        k=best["k"],
+        reason=f"{reason} ({grounds})",
+        clear=clear is not None,
+        candidates=candidates,
+        verdict=verdict,
+        alternatives=[*others][:2],
+        clear_k=clear["k"] if clear else None,
     )
 
 
@@ -70,24 +84,22 @@ def _thinned(search: Search, most: int, rng: np.random.Generator) -> Block:
     return replace(rows, weights=np.full(most, search.method.basis.weight / most))
 
 
-def _with_gain(judge: Judge, k: int) -> Candidate:
-    run, rows = judge.fit(k, _COUNTING_STARTS), judge.rows
-    labels, lowest = Pass(run.best.costs).cheapest(rows)
-    weights = rows.row_weights()
-    guard = Guard(rows, True, float(weights.sum()), False)
-    return judge.measured(run) | {
-        "mean_cost": float(np.average(lowest, weights=weights)),
-        "tiny_clusters": int(guard.tiny(labels, k).sum()),
-    }
+def _counted(judge: Judge, k: int) -> Candidate:
+    return judge.measured(judge.fit(k, _COUNTING_STARTS))
 
 
 def _by_groups(candidates: list[Candidate], clear: Candidate | None) -> tuple[list[Candidate], str]:
+    """The most groups that all stand apart, unless they hide further groups; else where gains fade."""
+    most = max(max(c["gain"] for c in candidates), 1e-9)
     ranked = sorted(
-        candidates, key=lambda c: (c is not clear, c["tiny_clusters"] > 0, -c["silhouette"])
+        candidates, key=lambda c: (c["tiny_cluster"], _WORTH * c["k"] - c["gain"] / most)
     )
-    if clear:
-        return ranked, "it is the most groups that all stand apart"
-    return ranked, "it has the highest silhouette"
+    if clear and (
+        clear["k"] >= min(ranked[0]["k"], max(c["groups"] for c in candidates))
+        or clear["gain"] >= _MOST_OF_THE_GAIN * most
+    ):
+        return [clear, *ranked], "it is the most groups that all stand apart"
+    return ranked, "one more segment would explain little more"
 
 
 def _by_fit(candidates: list[Candidate], soft: bool) -> tuple[list[Candidate], str]:
@@ -113,12 +125,12 @@ class _Chance:
         self._judges = [Judge(judge.search, cloud.draw(rng), rng) for _ in range(_CLOUDS)]
         self.figures = cache(self._figures)
 
-    def beaten(self, candidate: Candidate, figure: str) -> bool:
-        """Whether a candidate's valley is deep, and well below the one cloud's."""
-        height = 1 - candidate[figure]
-        if height > _LOW or candidate.get("tiny_clusters"):
+    def beaten(self, candidate: Candidate) -> bool:
+        """Whether all a candidate's valleys are low, and well below the one cloud's."""
+        height = 1 - candidate["separation"]
+        if height > LOW or candidate.get("tiny_cluster"):
             return False
-        return height <= _LOWER * (1 - self.figures(candidate["k"])[figure])
+        return height <= _LOWER * (1 - self.figures(candidate["k"])["separation"])
 
     def _figures(self, k: int) -> dict[str, float]:
         found = self._runner.each(
@@ -141,8 +153,14 @@ def _verdict(
             "clear",
             f"{where}separation {clear['separation']:.2f}, against {cloud:.2f} for one cloud",
         )
-    cloud = chance.figures(best["k"])["silhouette"]
-    split = max(candidates, key=lambda c: c["best_split"])
-    weak = best["silhouette"] >= cloud + _MARGIN or chance.beaten(split, "best_split")
-    grounds = f"silhouette {best['silhouette']:.2f}, against {cloud:.2f} for one cloud"
+    cloud = chance.figures(best["k"])
+    weak = (
+        best["silhouette"] >= cloud["silhouette"] + _SILHOUETTE_MARGIN
+        or best["groups"] > cloud["groups"]
+        or any(c["separation"] >= 1 - LOW for c in candidates)
+        or best.get("gain", 0) > max(cloud.get("gain", 0), 0.1) * (1 + _GAIN_MARGIN)
+    )
+    grounds = (
+        f"silhouette {best['silhouette']:.2f}, against {cloud['silhouette']:.2f} for one cloud"
+    )
     return "weak" if weak else "none", grounds

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ from mixscale.arrays import Array
 from mixscale.evaluate.scores import adjusted_rand
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
+from mixscale.methods.mixture import free_parameters
 from mixscale.search.descent import Run
+from mixscale.search.guarding import Guard
 from mixscale.search.restarts import Search
 from mixscale.search.sampling import Sample
 from mixscale.search.valleys import Terrain, Valleys
@@ -46,16 +49,34 @@ class Judge:
         costs = run.best.costs
         return self._terrain.valleys(Pass(costs).cheapest(self.rows)[0], len(costs))
 
+    def gain(self, run: Run) -> float:
+        """The log-likelihood that a row gains over one cluster, less what chance would give."""
+        basis, weights = self.search.method.basis, self.rows.row_weights()
+        lowest = Pass(run.best.costs).cheapest(self.rows)[1]
+        parameters = (len(run.best.costs) - 1) * free_parameters(basis)
+        by_chance = parameters / min(len(weights), basis.weight / basis.one_row)
+        return float(np.average(self._as_one - lowest, weights=weights)) - by_chance
+
+    @cached_property
+    def _as_one(self) -> Array:
+        method = self.search.method
+        totals = Pass(method.basis.table_centre()).totals([self.rows])
+        return Pass(method.costs(totals)).cheapest(self.rows)[1]
+
     def measured(self, run: Run) -> dict[str, Any]:
         """The figures that every candidate has."""
-        shallowest, deepest = self.valleys(run)
-        return {
+        shallowest, groups = self.valleys(run)
+        figures = {
             "k": len(run.best.costs),
             "objective": run.best.totals.objective,
             "silhouette": self.silhouette(run),
             "separation": 1 - shallowest,
-            "best_split": 1 - deepest,
+            "groups": groups,
         }
+        if not self.search.method.counts_groups:
+            return figures
+        guard = Guard(self.rows, True, float(self.rows.row_weights().sum()), False)
+        return figures | {"gain": self.gain(run), "tiny_cluster": not guard.holds(run.best.costs)}
 
 
 def with_stability(judge: Judge, k: int) -> dict[str, Any]:

@@ -20,6 +20,9 @@ from mixscale.methods.mixture import level_shares, surprises
 from mixscale.methods.tails import bend_for, sorted_columns
 from mixscale.search.one_cloud import without_steps
 
+# A valley counts if it is at most this high, as between equal normal groups 3.1 deviations apart.
+# Half as high, at 4 deviations, it sets two groups apart without further proof.
+LOW, _DEEP = 0.68, 0.34
 # The line has this many bins between the two clusters' means, and as many beyond each.
 _BINS = 30
 _KERNEL = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)
@@ -30,8 +33,8 @@ class Valleys(NamedTuple):
 
     # Between the two clusters that are hardest to tell apart.
     shallowest: float
-    # Of the best way to put the clusters on two sides.
-    deepest: float
+    # The sets of clusters that are left when those without a deep valley between them are joined.
+    groups: int
 
 
 class Terrain:
@@ -58,8 +61,8 @@ class Terrain:
             line += self._by_levels((levels[a] - levels[b])[pair.codes], weights, in_b)
             heights[a, b] = heights[b, a] = _height(line, weights, in_b)
         if k < 2:
-            return Valleys(1.0, 1.0)
-        return Valleys(float(heights[np.triu_indices(k, 1)].max()), _best_cut(heights))
+            return Valleys(1.0, 1)
+        return Valleys(float(heights[np.triu_indices(k, 1)].max()), _joined(heights > _DEEP))
 
     def _by_numbers(self, rows: Block, pair: Totals) -> Array:
         means = pair.means(np.zeros(pair.sums.shape[1]))
@@ -100,16 +103,13 @@ def _height(line: Array, weights: Array, in_b: Array) -> float:
     counts = np.histogram((line - start) / (end - start), 3 * _BINS, (-1, 2), weights=weights)[0]
     density = np.convolve(counts, _KERNEL, "same")
     peaks = np.minimum(np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1])
-    # One standard error higher, so that a few rows make no valley by chance.
-    heights = (density + np.sqrt(0.7 * density) + 0.5) / np.maximum(peaks, 1e-300)
+    # One and a half standard errors higher, so that a few rows make no valley by chance.
+    heights = (density + 1.5 * np.sqrt(0.7 * density) + 0.5) / np.maximum(peaks, 1e-300)
     return float(min(heights[_BINS : 2 * _BINS].min(), 1))
 
 
-def _best_cut(heights: Array) -> float:
-    """Join the clusters by their highest passes first; the last one that is needed is the cut."""
-    joined, nearest, cut = np.arange(len(heights)) == 0, heights[0].copy(), 1.0
-    while not joined.all():
-        cluster = int(np.where(joined, -1, nearest).argmax())
-        cut, joined[cluster] = min(cut, float(nearest[cluster])), True
-        nearest = np.maximum(nearest, heights[cluster])
-    return cut
+def _joined(linked: Array) -> int:
+    """The number of connected sets. Each cluster is linked with itself."""
+    while ((further := linked @ linked) != linked).any():
+        linked = further
+    return len(np.unique(linked, axis=0))

@@ -93,6 +93,7 @@ def shared_weights(encoding: Encoding, method: Method) -> tuple[dict[str, list[s
     notes = [
         f"{listing([names[j] for j in group])} say the same thing, and share one column's weight."
         for group in dict.fromkeys(tuple(group) for group in groups if len(group) > 1)
+        if not any(set(group) < set(groups[j]) for j in group)
     ]
     for twins in method.redundancy.twin_levels:
         columns = slots.columns[list(twins)].tolist()
