@@ -51,6 +51,9 @@ class _StoreMover:
 
     move = copy
 
+    def tag(self, file: Place) -> str | None:
+        return file.seal() or None
+
     def settle(self, folder: Place) -> None:
         pass
 

@@ -32,6 +32,9 @@ class Mover(Protocol):
     def move(self, source: Place, target: Place) -> None:
         """As `copy`, but the source need not remain."""
 
+    def tag(self, file: Place) -> str | None:
+        """What tells whether a file still has the same content, where that is known for certain."""
+
     def settle(self, folder: Place) -> None:
         """Make the changes to a folder so far outlast a power cut."""
 
@@ -58,6 +61,7 @@ class Journal:
             "command": command,
             "files": sorted({*now.own, *staged, summary, JOURNAL}),
             "added": sorted(set(staged) - present),
+            "tags": {file: self.mover.tag(self.place / file) for file in sorted(replaced)},
             "earlier": earlier and [earlier, now.summary],
             "summary": [summary, _digest(self.staging / summary)],
         }
@@ -86,7 +90,10 @@ class Journal:
         present, (name, digest) = set(self.place.below()), record["summary"]
         if name not in present or _digest(self.place / name) != digest:
             for file in sorted(self.aside.below()):
-                self.mover.move(self.aside / file, self.place / file)
+                # What refused the new file would likely refuse the old one, which is still there.
+                tag = record["tags"].get(file)
+                if not (tag and file in present and self.mover.tag(self.place / file) == tag):
+                    self.mover.move(self.aside / file, self.place / file)
             for file in sorted(present.intersection(record["added"])):
                 _delete(self.place / file)
             if record["earlier"] and record["earlier"][0] not in present:

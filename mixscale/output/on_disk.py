@@ -113,6 +113,9 @@ class _DiskMover:
         _sync(Path(source.path))
         os.replace(source.path, target.path)
 
+    def tag(self, file: Place) -> None:
+        return None
+
     def settle(self, folder: Place) -> None:
         if os.path.isdir(folder.path):
             for path in [*filter(Path.is_dir, Path(folder.path).iterdir()), Path(folder.path)]:

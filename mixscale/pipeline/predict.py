@@ -68,7 +68,7 @@ def _label(model: ModelState, job: Session) -> dict[str, Any]:
 
 def _label_nothing(model: ModelState, job: Session) -> dict[str, Any]:
     """A day without rows is no failure, and nothing in it has drifted."""
-    job.warn(f"{job.table.name} has no rows to label.")
+    job.warn(f"{job.table.name} has no {'new ' if job.increment else ''}rows to label.")
     known = [
         name
         for name in split_names(job.settings.keep, job.table.fields)

@@ -3,6 +3,7 @@
 import errno
 import logging
 import os
+import re
 import shutil
 import threading
 from contextlib import contextmanager
@@ -79,6 +80,9 @@ class Disk(Site):
 
 
 class Store(Site):
+    # A pattern of the paths to which nothing can be written.
+    barred = None
+
     def __init__(self):
         from moto.core import DEFAULT_ACCOUNT_ID
         from moto.s3.models import s3_backends
@@ -106,7 +110,10 @@ class Store(Site):
         if request["REQUEST_METHOD"] in ("GET", "HEAD"):
             return self._moto(request, start)
         head = []
-        done, body = self._attempt(lambda: list(self._moto(request, lambda *h: head.extend(h))))
+        done, body = False, None
+        barred = self.barred and re.search(self.barred, request["PATH_INFO"])
+        if not barred or request["REQUEST_METHOD"] == "DELETE":
+            done, body = self._attempt(lambda: list(self._moto(request, lambda *h: head.extend(h))))
         if done:
             start(*head)
             return body

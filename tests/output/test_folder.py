@@ -117,3 +117,16 @@ def test_a_holder_that_is_killed_frees_the_lock():
         holder.kill()
     run("fit", "table.parquet", "--k", 2, "--out", "out")
     assert sorted(os.listdir()) == ["out", "table.parquet"]
+
+
+@pytest.mark.parametrize("barred", [r"\.parquet$", "model.json", "run.json"])
+def test_a_store_that_refuses_some_files_loses_none(store, barred):
+    run("fit", written(ROWS), "--k", 2, "--out", store.out)
+    before, store.barred = store.files(), f"/scores/.*{barred}"
+    error = run("fit", "table.parquet", "--k", 3, "--out", store.out, code=1).stderr
+    if barred == "run.json":
+        # The summary cannot be put back either, and waits in the journal.
+        assert "safe in" in error
+        store.barred = None
+        assert "--overwrite" in refusal("impute", "table.parquet", "--out", store.out)
+    assert store.files() == before

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-import mixscale
 from mixscale.output import reruns
 from tests.helpers import contents, labels_in, refusal, run, summary_of, written
 
@@ -23,8 +22,7 @@ def write(path, text=ROWS):
 
 
 @pytest.fixture(autouse=True)
-def _model():
-    mixscale.fit({"x": [1.0, 2.0, 9.0]}, 2, out="model")
+def _monday(model):
     write("in/monday.csv")
 
 

@@ -12,11 +12,7 @@ import mixscale
 from tests.helpers import contents, summary_of, written
 
 NOON = dt.datetime(2026, 3, 1, 12)
-
-
-@pytest.fixture(autouse=True)
-def _model():
-    mixscale.fit({"x": [1.0, 2.0, 9.0]}, 2, out="model")
+pytestmark = pytest.mark.usefixtures("model")
 
 
 def add_day(number, **columns):
