@@ -35,7 +35,7 @@ def readings_of(encoding: Encoding, fields: Iterable[Field]) -> dict[str, Readin
     orders = {column.name: column.reader.order for column in _quantities(encoding)}
     return {
         field.name: replace(
-            field.reading or Reading(field.kind),
+            field.reading or Reading(field.kind, gap_words=()),
             levels=field.name in levels or (field.name not in orders and field.kind == Kind.TEXT),
             order=orders.get(field.name),
         )

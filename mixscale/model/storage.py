@@ -176,7 +176,7 @@ def _numeric_document(column: NumericColumn) -> dict[str, Any]:
     reader = asdict(column.reader)
     del reader["exact_levels"]
     return reader | {
-        "kind": column.kind,
+        "kind": str(column.kind),
         "zoned": column.zoned,
         "origin": column.origin,
         "scale": column.scale,

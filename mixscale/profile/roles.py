@@ -8,7 +8,7 @@ from enum import StrEnum
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
 from mixscale.settings import RoleSettings
-from mixscale.sources.naming import LONG_TABLE
+from mixscale.sources.naming import is_long
 from mixscale.sources.reading import keys
 from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import QUANTITIES, Field, Kind
@@ -58,10 +58,11 @@ def choose_roles(table: Table, settings: RoleSettings) -> dict[str, Choice]:
     if settings.row_weight is not None:
         _check_weighable(table.fields[settings.row_weight], table)
     weighted = [table.field(name, "--weight").name for name in settings.weight]
+    long = is_long([piece for partition in table.partitions for piece in partition.pieces])
     choices = {}
     for name, field in table.fields.items():
         named = name in roles or name in only or name in weighted or field.known
-        if name not in reasons and not named and (reason := _unusable(field, table)):
+        if name not in reasons and not named and (reason := _unusable(field, long)):
             reasons[name] = reason
         if name in reasons:
             choices[name] = Choice(field, Role.IGNORED, reason=reasons[name])
@@ -164,10 +165,10 @@ def _settled(field: Field, role: Role | None) -> bool:
     return role is not None or (field.known and field.codes)
 
 
-def _unusable(field: Field, table: Table) -> str | None:
+def _unusable(field: Field, long: bool) -> str | None:
     by_kind = {Kind.NESTED: "lists or structs", Kind.BINARY: "binary", Kind.EMPTY: "empty"}
     # A short table's keys are profiled first, which costs little and counts their gaps.
-    useless = field.useless if table.rows > LONG_TABLE else None
+    useless = field.useless if long else None
     return field.aside or by_kind.get(field.kind) or useless or (field.doubt and DOUBTFUL)
 
 

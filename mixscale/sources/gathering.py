@@ -17,6 +17,7 @@ from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.sources.looking import Window
 from mixscale.sources.reading.copying import spellings
 from mixscale.sources.reading.evidence import Evidence, examine, share_of_values
+from mixscale.sources.reading.level_names import strings
 from mixscale.sources.schema import converted
 from mixscale.sources.table import Piece, rows_within_bytes
 from mixscale.sources.wishes import Wish
@@ -36,17 +37,19 @@ def text_of(batch: pa.Table, name: str) -> pa.Array | None:
 
 def glimpse(looked: Sequence[Window], name: str, wish: Wish) -> tuple[Evidence, bool]:
     """The evidence of a look at a column, and whether that leaves no doubt that it is words."""
-    found, shares = Evidence(), []
-    for file, batch in looked:
+    cells, listed = [strings([])], []
+    for _, batch in looked:
         if (text := text_of(batch, name)) is None:
             continue
         if pa.types.is_dictionary(text.type):
             # Parquet's dictionary also has the values of rows beyond the window.
-            shares.append(share_of_values(text.dictionary.slice(0, 2000), wish.gap_words))
-        part = examine(text, wish.gap_words)[0]
-        found.add(part, file, 0)
+            listed.append(text.dictionary.slice(0, 2000))
+            text = text.dictionary_decode()
+        cells.append(text)
+    found = examine(pa.concat_arrays(cells), wish.gap_words)[0]
+    share = share_of_values(pa.concat_arrays(listed), wish.gap_words) if listed else 0.0
     values = max(found.numbers, found.times, found.forms["boolean"]) + found.forms["placeholder"]
-    return found, values < _WORTH_READING * found.cells and max(shares, default=0) <= 0.5
+    return found, values < _WORTH_READING * found.cells and share <= 0.5
 
 
 def examined(
@@ -74,8 +77,6 @@ def _examine(wishes: dict[str, Wish], piece: Piece) -> dict[str, Evidence]:
         for name, wish in wishes.items():
             if (text := text_of(batch, name)) is not None:
                 evidence = examine(text, wish.gap_words)[0]
-                # These cells stay as they are stored.
-                del evidence.forms["respelled"]
                 if wish.copied:
                     evidence.forms.update(spellings(text, wish.gap_words))
                 found[name].add(evidence, piece.name, row)

@@ -124,14 +124,18 @@ class Joined:
         """What is known of each column of text, with as little read as will do."""
         stored = self._stored_types()
         typeless = all(file.name in self.stage.typeless for file in self.files)
+        seen_whole = sum(len(cells) for _, cells in looked) == sum(
+            piece.rows for piece in self._typed
+        )
         glimpses, unread = {}, {}
         for name, field in self.fields.items():
             wish = wishes[name]
             if field.kind != Kind.TEXT or (released and not typeless and name not in staged):
                 continue
             if not any(kind_of(arrow_type) == Kind.TEXT for arrow_type in stored[name]):
-                # Only text files have it, or it is a folder's key.
-                glimpses[name] = Evidence(), name in staged
+                # Only text files have it; or it is a folder's key, which is taken at its word.
+                if name in staged or wish.known:
+                    glimpses[name] = Evidence(), True
             elif wish.known or not wish.used or released:
                 needed = (wish.known and not wish.known.levels) or (
                     typeless and (wish.copied or released)
@@ -148,7 +152,7 @@ class Joined:
                 if wanted or not settled or (interval_order(found) and not field.order):
                     unread[name] = wish
                 else:
-                    glimpses[name] = found, False
+                    glimpses[name] = found, seen_whole
         read = examined(self._typed, unread, self.stage.each)
         texts = {}
         for name, (found, whole) in (
@@ -187,7 +191,7 @@ class Joined:
             wrong = [
                 name
                 for name, found in file.evidence.items()
-                if found.forms["respelled"] and not _bears_out(self.fields[name], found)
+                if not _bears_out(self.fields[name], found)
             ]
             if wrong:
                 self.files[place] = file.again(self.stage, wrong)
@@ -214,7 +218,12 @@ class Joined:
 
 def _bears_out(field: Field, found: Evidence) -> bool:
     """Whether the values that a file's blocks hold are those that the column's reading would give."""
-    assert field.reading
+    integers, floats, dates = (
+        found.forms[f"staged as {what}"] for what in ("integers", "floats", "dates")
+    )
     if field.kind == Kind.NUMBER:
-        return field.reading.decimal != "," and not found.times
-    return field.kind in (Kind.DATE, Kind.TIMESTAMP) and not found.numbers
+        return not dates and not (floats and field.reading and field.reading.decimal == ",")
+    if field.kind in (Kind.DATE, Kind.TIMESTAMP):
+        return not integers and not floats
+    # An integer's text can be made again from it.
+    return not floats and not dates and not (integers and field.kind not in (Kind.TEXT, Kind.EMPTY))

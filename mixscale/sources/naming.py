@@ -7,14 +7,21 @@ import numpy as np
 import pyarrow as pa
 
 from mixscale.sources.cells import NumberReader, column_of
-from mixscale.sources.kinds import Kind
+from mixscale.sources.kinds import CODED_TEXT, Kind
 from mixscale.sources.looking import Window, scattered
 from mixscale.sources.reading import keys
-from mixscale.sources.schema import Field, conform
-from mixscale.sources.table import Piece
+from mixscale.sources.reading.column_reading import cleaned
+from mixscale.sources.reading.level_names import strings
+from mixscale.sources.schema import Field, conform, converted
+from mixscale.sources.table import BATCH_BYTES, Piece
 
-# Up to this many rows, every column is simply profiled, and judged by all its cells.
-LONG_TABLE = 2**16
+_LONG_ROWS = 2**16
+
+
+def is_long(pieces: Sequence[Piece]) -> bool:
+    """Whether a table is worth sparing a column. A short one's are all profiled, and judged by every cell."""
+    text = sum(piece.rows * piece.row_bytes for piece in pieces)
+    return sum(piece.rows for piece in pieces) > _LONG_ROWS or text > BATCH_BYTES
 
 
 def with_names_marked(
@@ -22,7 +29,7 @@ def with_names_marked(
 ) -> dict[str, Field]:
     """Those of the fields that turn out to hold keys, codes or free text, marked as such."""
     marked, suspects = {}, {}
-    long = sum(piece.rows for piece in pieces) > LONG_TABLE
+    long = is_long(pieces)
     for field in fields:
         if field.kind == Kind.NUMBER and keys.hint_of(field.name):
             reader = NumberReader(field.name)
@@ -46,16 +53,17 @@ def with_names_marked(
 
 
 def _text(looked: Iterable[Window], field: Field) -> pa.Array:
-    batches = (conform(_compact(cells, field.name), [field], file) for file, cells in looked)
-    columns = [column_of(batch, field.name).dictionary_decode() for batch in batches]
-    return pa.concat_arrays(columns).drop_null()
-
-
-def _compact(cells: pa.Table, name: str) -> pa.Table:
-    """The column without the unused part of its dictionary, which can be far longer than a window."""
-    if name not in cells.column_names or not pa.types.is_dictionary(cells[name].type):
-        return cells
-    return pa.Table.from_arrays([column_of(cells, name).dictionary_decode()], [name])
+    """A column's level names in some windows, without its gaps."""
+    stored = [
+        column_of(cells, field.name) for _, cells in looked if field.name in cells.column_names
+    ]
+    texts = [
+        converted(cells, CODED_TEXT).dictionary_decode()
+        for cells in stored
+        if cells.null_count < len(cells)
+    ]
+    names = pa.concat_arrays([strings([]), *texts])
+    return cleaned(names, field.reading.gap_words if field.reading else ()).drop_null()
 
 
 def _as_names(field: Field, naming: keys.Naming) -> Field:

@@ -62,8 +62,9 @@ class Field:
             return self
         kind = kind_of(self.copy)
         # Text becomes numbers or dates only where that loses nothing.
-        words = self.reading.gap_words if self.reading else ()
-        reading = None if kind == Kind.TEXT else Reading(kind, gap_words=words)
+        reading = None
+        if kind != Kind.TEXT and self.reading and self.reading.from_text:
+            reading = Reading(kind, gap_words=self.reading.gap_words)
         return replace(
             self,
             name=f"\x1f{self.name}",
@@ -177,7 +178,7 @@ def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
     for field in fields:
         target = CODED_TEXT if field.kind == Kind.TEXT else field.type
         column = present.get(field.source or field.name)
-        if column is None or column.null_count == len(column):
+        if column is None or column.null_count == len(column) or types.is_null(target):
             column = pa.nulls(batch.num_rows, target)
         elif column.type != target or (field.reading and target == CODED_TEXT):
             try:
@@ -188,6 +189,8 @@ def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
                     f"column {field.name!r} in {file} cannot be read as {field.type}, its type in "
                     f"the other files ({error}). Write it with one type, or --ignore it."
                 ) from None
+        if field.reading and field.kind == Kind.NUMBER:
+            column = field.reading.without_placeholders(column)
         columns.append(column)
     return pa.Table.from_arrays(columns, [field.name for field in fields])
 

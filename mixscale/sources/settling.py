@@ -12,6 +12,7 @@ from mixscale.sources.kinds import Kind, kind_of
 from mixscale.sources.reading.column_reading import Reading
 from mixscale.sources.reading.copying import copy_type
 from mixscale.sources.reading.evidence import WORDS, Evidence
+from mixscale.sources.reading.numerals import STYLES
 from mixscale.sources.reading.recalling import recall
 from mixscale.sources.reading.spelling import Habits, Verdict, as_levels, infer, na_is_a_code
 from mixscale.sources.schema import Field, is_zoned, joint_field
@@ -64,11 +65,17 @@ class Settler:
     def settled(self, field: Field, wish: Wish, text: Text | None) -> Field:
         """The field, with its reading and the type that this gives it."""
         if text is None:
-            reading = Reading(field.kind, gap_words=wish.gap_words, zoned=is_zoned(field.type))
-            field = replace(field, reading=None if field.kind == Kind.TEXT else reading)
+            field = self._of_values(field, wish)
         else:
             field = self._of_text(field, wish, text)
         return self._as_known(field, wish.known) if wish.known else field
+
+    def _of_values(self, field: Field, wish: Wish) -> Field:
+        if field.kind == Kind.TEXT or self.as_released:
+            return field
+        reading = Reading(field.kind, gap_words=wish.gap_words, zoned=is_zoned(field.type))
+        changes = field.kind == Kind.NUMBER and reading.placeholders
+        return replace(field, reading=reading, copy=field.type if changes else None)
 
     def _of_text(self, field: Field, wish: Wish, text: Text) -> Field:
         found = text.found
@@ -107,7 +114,7 @@ class Settler:
     def _verdict(self, field: Field, wish: Wish, text: Text) -> Verdict:
         found, habits = text.found, self.habits
         if wish.known:
-            return recall(found, wish.known, habits)
+            return recall(found, replace(wish.known, from_text=True), habits)
         order = (*wish.order, *(field.order or ()))
         base = Reading(
             gap_words=tuple(word for word in wish.gap_words if word not in order),
@@ -126,7 +133,15 @@ class Settler:
             verdict = as_levels(base, habits)
         else:
             verdict = infer(field.name, found, base, habits, wish.as_numbers)
-        return self._with_gap_words(verdict, text) if verdict.reading.levels else verdict
+        if verdict.reading.levels:
+            return self._with_gap_words(verdict, text)
+        example = found.examples.get("separated", "")
+        if "," in example and not (
+            text.typeless or verdict.remark or habits.decimal or found.proven(*STYLES)
+        ):
+            remark = f"has numbers such as {example!r}, read as thousands. If they are not, pass --decimal ','."
+            return verdict._replace(remark=remark)
+        return verdict
 
     def _with_gap_words(self, verdict: Verdict, text: Text) -> Verdict:
         """Among levels, a gap word may be a level too. Say which it was taken for."""
@@ -164,7 +179,7 @@ class Settler:
             known=True,
             doubt=doubt,
             codes=known.levels,
-            order=known.order or (field.order if known.levels else None),
+            order=(field.order or known.order) if known.levels else None,
         )
 
 

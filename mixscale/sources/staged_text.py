@@ -21,6 +21,7 @@ from mixscale.errors import InputError, counted
 from mixscale.sources.cells import column_of, from_numpy, to_numpy
 from mixscale.sources.formats.delimited import Delimited
 from mixscale.sources.formats.parquet import check_reachable
+from mixscale.sources.kinds import Kind, kind_of
 from mixscale.sources.places import Place
 from mixscale.sources.reading.copying import spellings
 from mixscale.sources.reading.evidence import Evidence, examine
@@ -167,7 +168,9 @@ def _block(
             evidence[name].forms.update(spellings(cells, wish.gap_words))
         if not pa.types.is_dictionary(values.type) and (wish.spelling_matters or name in as_text):
             values = cells
-            del evidence[name].forms["respelled"]
+        if (kind := kind_of(values.type)) != Kind.TEXT:
+            numbers = "integers" if pa.types.is_integer(values.type) else "floats"
+            evidence[name].forms[f"staged as {numbers if kind == Kind.NUMBER else 'dates'}"] = 1
         columns.append(_narrowed(values))
     block = pa.Table.from_arrays(columns, list(wishes))
     with pa.OSFile(place.path, "wb") as file, pa.ipc.new_file(file, block.schema) as writer:

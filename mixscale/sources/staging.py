@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
@@ -18,10 +18,6 @@ from mixscale.sources.wishes import Wishes
 from mixscale.sources.writing import parquet_writer
 
 
-def Loose(*given: Any, **named: Any) -> Any:
-    """No longer used."""
-
-
 @dataclass
 class Stage:
     """The copies of one run."""
@@ -34,7 +30,7 @@ class Stage:
     warnings: list[str] = field(default_factory=list)
     # The files whose format has no types, or too few, so that their text may be written out as values.
     typeless: set[str] = field(default_factory=set)
-    # What the next text file is expected to look like: the model's layout, or else the first file's.
+    # What the next text file is expected to look like: the last that had a header, or the model's.
     layout: FileLayout | None = None
     wishes: Wishes = field(default_factory=Wishes)
     # A `map` that may work on several items at once.
@@ -45,9 +41,7 @@ class Stage:
     def new_place(self) -> Place:
         return self.folder() / f"staged-{next(self._numbers)}"
 
-    def copy(
-        self, name: str, batches: Iterable[pa.Table], loose: None = None
-    ) -> ParquetFile | None:
+    def copy(self, name: str, batches: Iterable[pa.Table]) -> ParquetFile | None:
         """Copy a stream of batches to Parquet; None if it has no rows."""
         place, wrote = self.new_place(), False
         with parquet_writer(place, compression="lz4", write_statistics=False) as write:
@@ -62,7 +56,15 @@ class Stage:
         if layout.warning and layout.warning not in self._told:
             self._told.add(layout.warning)
             self.warnings.append(f"{file} {layout.warning}")
-        self.layout = self.layout or layout.remembered(**of_the_file)
+        now, before = layout.remembered(**of_the_file), self.layout
+        if before is None:
+            self.layout = now
+        elif now.has_header:
+            self.layout = replace(
+                now,
+                extra_rows=now.extra_rows or before.extra_rows,
+                encoding=now.encoding or before.encoding,
+            )
 
 
 def _regrouped(name: str, batches: Iterable[pa.Table]) -> Iterator[pa.Table]:

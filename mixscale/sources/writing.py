@@ -53,7 +53,7 @@ def as_stored(values: pa.Array | pa.ChunkedArray, field: Field) -> pa.Array:
             if plain.type == stored or types.is_run_end_encoded(stored)
             else plain.cast(stored)
         )
-    if field.order is None:
+    if field.order is None or not stored.ordered:
         encoded = plain.dictionary_encode()
         indices, levels = encoded.indices, encoded.dictionary
     else:

@@ -3,6 +3,7 @@
 import codecs
 import io
 import re
+import threading
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -29,6 +30,7 @@ from mixscale.sources.schema import check_names, check_width
 _SAMPLE_CHARACTERS = 2**18
 # This size depends on nothing but the file, so that results do not depend on the machine.
 _BLOCK_BYTES = 2**22
+_NOTING = threading.Lock()
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
 
@@ -198,7 +200,9 @@ class Delimited:
                 self._note_quote("two lines", cell)
 
     def _note_quote(self, kind: str, text: str) -> None:
-        self.quotes.setdefault(kind, text[:60])
+        # The least, and not the first: which block comes first depends on the threads.
+        with _NOTING:
+            self.quotes[kind] = min(text[:60], self.quotes.get(kind, text[:60]))
 
     def warnings(self) -> list[str]:
         """What was made of doubtful quotes."""

@@ -104,7 +104,7 @@ def _is_spaced(lines: Sequence[str]) -> bool:
 def find_layout(rows: Rows, header_row: int | None, like: FileLayout | None = None) -> Layout:
     """Find the header below any title. `header_row` counts from 1, and 0 says that there is none.
 
-    `like` is the layout of the first file, or of the one that a model was fitted on.
+    `like` is the layout of an earlier file, or of the one that a model was fitted on.
     """
     if header_row:
         header = list(rows[header_row - 1]) if header_row <= len(rows) else []
@@ -130,7 +130,7 @@ def _like(rows: Rows, filled: Rows, like: FileLayout) -> Layout | None:
     numeric = _number_columns(filled[list(filled).index(first) + 1 :])
     if numeric and all(_is_word(first[j]) for j in numeric):
         return None
-    warning = "has no header, so its columns take the names of the first file's, in their order."
+    warning = "has no header, so its columns are taken to be those of the last header read, in their order."
     return Layout(
         list(like.names), list(rows).index(first), None, warning if like.has_header else None
     )

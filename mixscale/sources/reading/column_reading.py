@@ -1,6 +1,8 @@
 """The one value that says how a column's cells become numbers, dates or levels."""
 
+import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -20,8 +22,8 @@ BOOLEAN = r"(?i)^(true|false)$"
 class Reading:
     """How a column is read. What it makes of a cell depends on that cell alone.
 
-    A fit infers one for each column and stores it in the model, and `predict` applies it. Only
-    text needs reading: a cell that its file already holds as a number or a date stays as it is.
+    A fit infers one for each column and stores it in the model, and `predict` applies it. It
+    is mostly about text: a cell that its file already holds as a number or a date needs no parsing.
     """
 
     # What the cells stand for, and whether they are used by their names, as levels.
@@ -74,6 +76,22 @@ class Reading:
                 codes
             )
         return pa.DictionaryArray.from_arrays(codes, names, safe=False)
+
+    @cached_property
+    def placeholders(self) -> list[float]:
+        """The gap words that are numbers, such as -999. They are gaps in a column of any numeric type."""
+        return [float(word) for word in self.gap_words if re.match(numerals.BARE, word)]
+
+    def without_placeholders(
+        self, numbers: pa.Array | pa.ChunkedArray
+    ) -> pa.Array | pa.ChunkedArray:
+        """The numbers, with null for those that stand for a gap."""
+        if not self.placeholders:
+            return numbers
+        gaps = pc.is_in(
+            numbers.cast(pa.float64(), safe=False), from_numpy(np.array(self.placeholders))
+        )
+        return pc.if_else(gaps, pa.nulls(1, numbers.type)[0], numbers)
 
     def spelled(self, values: pa.Array) -> pa.Array:
         """Numbers or dates as text that this reading gives back."""

@@ -32,7 +32,8 @@ _NUMBER_FORMS = {
 _LIST = r"^[1-9]\d?(,[1-9]\d?)+$"
 # What statistics packages and spreadsheets leave in a cell that has no value.
 _PLACEHOLDER = r"^([-.\x{2013}\x{2014}]{1,3}|#[A-Z/0]+[!?]|0000-00-00( 00:00:00)?)$"
-# Most words fail this one pattern, and are then spared all the others.
+# Most words fail the first of these patterns, which is quick to compile, and the rest the second.
+_MAY_BE_NO_WORD = r"(?i)^([^a-z]|[a-z]{3,9}\.? \d\d?,? \d{4}|(true|false|inf|infinity|nan)$)"
 _NOT_A_WORD = "|".join(
     f"(?:{pattern})"
     for pattern in (*numerals.FORMS.values(), dates.ANY, BOOLEAN, _LIST, _PLACEHOLDER)
@@ -112,7 +113,7 @@ def examine(text: pa.Array, gap_words: tuple[str, ...]) -> tuple[Evidence, pa.Ar
         cells = cleaned(text, gap_words)
         if (values := _plain(cells)) is not None:
             _note_gaps(found, text.filter(cells.is_null()).unique(), gap_words)
-            found.forms["padded"] = _padded(text)
+            found.forms["padded"] = _padded(text, cells)
     if values is not None:
         _note_plain(found, text, values)
         return found, values
@@ -129,7 +130,14 @@ def examine(text: pa.Array, gap_words: tuple[str, ...]) -> tuple[Evidence, pa.Ar
 def share_of_values(text: pa.Array, gap_words: tuple[str, ...]) -> float:
     """How many of the cells are no plain words, as a share of those that are not gaps; 1 if none is."""
     cells = cleaned(text, gap_words).drop_null()
-    return float(matching(cells, _NOT_A_WORD).mean()) if len(cells) else 1.0
+    return float(_no_words(cells).mean()) if len(cells) else 1.0
+
+
+def _no_words(values: pa.Array) -> Array:
+    found = matching(values, _MAY_BE_NO_WORD)
+    if len(places := np.flatnonzero(found)):
+        found[places] = matching(values.take(from_numpy(places)), _NOT_A_WORD)
+    return found
 
 
 def _plain(text: pa.Array) -> pa.Array | None:
@@ -147,11 +155,10 @@ def _note_plain(found: Evidence, text: pa.Array, values: pa.Array) -> None:
         forms = [
             ".",
             "bare",
-            "respelled",
             "fraction" if (head != np.floor(head)).any() else "whole",
         ]
     else:
-        forms = [*dates.ORDERS, "iso", "respelled"]
+        forms = [*dates.ORDERS, "iso"]
         forms += ["day"] if types.is_date(values.type) else ["zoned"] * bool(values.type.tz)
     found.forms.update(dict.fromkeys(forms, found.cells))
     if found.cells:
@@ -172,9 +179,9 @@ def _tally(found: Evidence, text: pa.Array, codes: Array, gap_words: tuple[str, 
     if values.null_count:
         _note_gaps(found, only(text, rows > 0).filter(values.is_null()).unique(), gap_words)
         rows = rows * to_numpy(values.is_valid().cast(pa.int8()))
-    found.cells, found.forms["padded"] = int(rows.sum()), _padded(text)
+    found.cells, found.forms["padded"] = int(rows.sum()), _padded(text, values)
     used = rows > 0
-    special = matching(values, _NOT_A_WORD) & used
+    special = _no_words(values) & used
     words = np.flatnonzero(used & ~special)[: WORDS + 1]
     found.words = {word[:80] for word in values.take(from_numpy(words)).to_pylist()}
     places = np.flatnonzero(special)
@@ -250,9 +257,8 @@ def _note_gaps(found: Evidence, gaps: pa.Array, gap_words: tuple[str, ...]) -> N
     found.gap_words = {cell.strip() for cell in gaps.drop_null().to_pylist()} & set(gap_words)
 
 
-def _padded(text: pa.Array) -> int:
-    trimmed = pc.utf8_trim_whitespace(text)
-    return int(pc.sum(pc.binary_length(text)) != pc.sum(pc.binary_length(trimmed)))
+def _padded(text: pa.Array, trimmed: pa.Array) -> int:
+    return pc.not_equal(pc.binary_length(text), pc.binary_length(trimmed)).true_count
 
 
 def _mask(wanted: Array) -> pa.Array:

@@ -48,9 +48,13 @@ _HINTS = {
     Hint.POSTAL: r"(.* )?(zip|zipcode|postcode|postalcode|plz|pincode|(zip|post|postal|pin) code|postal)( \d)?",
     Hint.PHONE: rf"(.* )?((tele|cell)?phone|tel|mobile|fax|msisdn) ?{_NUMBER}?( \d)?",
     Hint.KEY: rf"(.* )?(id|uid|uuid|guid|key|sku|ssn|ean|upc|isbn|imei)( \d)?|id .*|({_THINGS})(id|key)",
-    Hint.NUMBERED: rf"(.* )?({_THINGS}) ?{_NUMBER}",
+    Hint.NUMBERED: rf"(.* )?({_THINGS}) ?{_NUMBER}|customer|client|user|member|patient|respondent",
     Hint.CODE: rf"(.* )?(code|({_THINGS})code)",
 }
+# "Lines of code", "sales by zip" and "id count" are quantities.
+_COUNTED = (
+    r"^(n|num|count|total|sum|avg|mean|median|unique|distinct) | (of|per|by) | (count|length|age)$"
+)
 _ADDRESS = r"(?i)^\s*((https?://|www\.)\S+|[^@\s]+@[^@\s]+\.\w+)\s*$"
 _PHONE = r"^\+\d[\d ().-]{7,}$|^\(\d{2,4}\) ?\d[\d -]{5,}$"
 
@@ -65,6 +69,8 @@ def hint_of(name: str) -> Hint | None:
     """What a name suggests. It goes by whole words, so `paid` and `valid` are no ids."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
     words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+    if re.search(_COUNTED, words):
+        return None
     return next((hint for hint, pattern in _HINTS.items() if re.fullmatch(pattern, words)), None)
 
 
@@ -73,7 +79,7 @@ def judge_numbers(name: str, sample: np.ndarray) -> Naming | None:
     hint, values = hint_of(name), sample[np.isfinite(sample)]
     if hint is None or not len(values) or (values != np.floor(values)).any():
         return None
-    distinct, typical = len(np.unique(values)), np.median(values)
+    distinct, typical = len(np.unique(values)), np.quantile(values, 0.1)
     smallest = {Hint.PHONE: 10**6, Hint.POSTAL: 100, Hint.NUMBERED: 1000}.get(hint, -np.inf)
     unique = hint == Hint.NUMBERED and distinct == len(values) >= ROWS_TO_JUDGE
     return _named(hint, distinct, len(values)) if typical >= smallest or unique else None
@@ -96,7 +102,9 @@ def judge_text(name: str, sample: pa.Array) -> Naming | None:
 def useless_text(sample: pa.Array) -> str | None:
     """Why a sample of a long column of text, without its gaps, says to leave it out."""
     values = sample.unique()
-    if len(values) <= 1000:
+    # Of very long cells, a sample has only a few.
+    essays = len(values) == len(sample) >= ROWS_TO_JUDGE and values.nbytes > 2**22
+    if len(values) <= 1000 and not essays:
         return None
     words = to_numpy(pc.list_value_length(pc.utf8_split_whitespace(values.slice(0, 1000))))
     if words.mean() >= WORDS_OF_FREE_TEXT:

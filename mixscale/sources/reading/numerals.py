@@ -51,6 +51,8 @@ def bare_numbers(text: pa.Array) -> pa.Array | None:
     Integers come back only where their text can be made again from them. Floats come back only
     where some cell rules out the decimal comma.
     """
+    if text.null_count == len(text):
+        return None
     _, offset_buffer, data = text.buffers()
     offsets = np.frombuffer(offset_buffer, np.int32, len(text) + 1, 4 * text.offset)
     if offsets[0] == offsets[-1]:

@@ -31,7 +31,8 @@ def recall(found: Evidence, reading: Reading, habits: Habits) -> Verdict:
     Parquet, the new cells must prove theirs.
     """
     if reading.levels:
-        decimal = habits.given_decimal or reading.decimal or habits.decimal
+        shown = habits.decimal if reading.kind == Kind.NUMBER else None
+        decimal = habits.given_decimal or reading.decimal or shown
         order = habits.given_order or reading.date_order or habits.order
         return Verdict(replace(reading, decimal=decimal, date_order=order), pa.string())
     if not found.cells:
