@@ -10,7 +10,11 @@ import pytest
 
 import mixscale
 from mixscale.pipeline import fit as fitting
+from mixscale.pipeline.session import session
+from mixscale.progress import Progress
+from mixscale.settings import Settings
 from tests.helpers import refusal, run, summary_of, written
+from tests.sources.texts import roles_of, values_of, warnings_of
 
 WRITERS = {
     "pyarrow": lambda table, path: pq.write_table(table, path, row_group_size=50),
@@ -153,3 +157,74 @@ def test_a_file_that_changes_during_a_run_is_an_error(clean, monkeypatch):
 
     monkeypatch.setattr(fitting, "prepare", prepare_and_rewrite)
     assert "table.parquet changed during the run" in refusal("fit", written(clean), "--k", 2)
+
+
+@pytest.mark.parametrize("encoding", ["PLAIN", "DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"])
+def test_every_encoding_of_text(encoding, clean):
+    others = {"age": "DELTA_BINARY_PACKED", "income": "BYTE_STREAM_SPLIT", "owner": "RLE"}
+    written(clean, "parts/0.parquet")
+    written(
+        clean, "parts/1.parquet", use_dictionary=False, column_encoding={"town": encoding, **others}
+    )
+    assert values_of("parts") == pa.concat_tables([clean, clean]).to_pydict()
+
+
+def test_parquets_enum_is_text():
+    path = Path(written({"plan": ["FREE", "PAID", None]}, store_schema=False))
+    # PyArrow cannot write the type, so the footer's STRING is turned into it.
+    path.write_bytes(
+        path.read_bytes().replace(b"\x25\x00\x4c\x1c\x00\x00", b"\x25\x08\x4c\x4c\x00\x00")
+    )
+    assert pq.ParquetFile(path).schema.column(0).logical_type.type == "ENUM"
+    assert values_of(path) == {"plan": ["FREE", "PAID", None]}
+    assert mixscale.impute(path)["plan"].to_pylist()[:2] == ["FREE", "PAID"]
+
+
+def test_duckdbs_logical_types_in_the_second_version_of_the_format():
+    duckdb.sql(
+        """COPY (SELECT uuid() AS u, to_json(i % 3) AS j, INTERVAL (i) DAY AS span, 'n' || i AS name,
+        (['a', 'b'][1 + i % 2])::ENUM('a', 'b') AS e, '10:00:00+02'::TIMETZ AS t, i::HUGEINT % 5 AS h
+        FROM range(5000) AS r(i)) TO 'all.parquet' (PARQUET_VERSION V2)"""
+    )
+    roles = roles_of("all.parquet")
+    assert [roles[name] for name in ("u", "name", "e", "h")] == [
+        "ignored",
+        "ignored",
+        "categorical",
+        "numeric",
+    ]
+    assert mixscale.impute("all.parquet").num_rows == 5000
+
+
+def test_numbers_that_one_file_holds_as_text():
+    written({"x": [1.5, 2]}, "parts/0.parquet")
+    written({"x": ["3", "N/A"]}, "parts/1.parquet")
+    Path("parts/2.csv").write_text("x\n4.5\n")
+    assert values_of("parts") == {"x": [1.5, 2, 3, None, 4.5]}
+
+
+def test_files_with_and_without_a_zone_are_not_mixed_silently():
+    for number, zone in enumerate(["UTC", None]):
+        written(
+            {"t": pa.array([0, 9], pa.timestamp("ms", zone)), "x": [0.5, 2]},
+            f"parts/{number}.parquet",
+        )
+    assert "a time zone in parts/0.parquet but none in parts/1.parquet" in warnings_of("parts")
+    assert roles_of("parts", numeric="t")["t"] == "numeric"
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"use_dictionary": False, "column_encoding": "DELTA_BYTE_ARRAY"}]
+)
+def test_batches_of_long_text_are_bounded_in_bytes(options, monkeypatch):
+    monkeypatch.setattr("mixscale.sources.table.BATCH_BYTES", 2**20)
+    table = pa.table({"note": ["word " * 100 + str(row % 9) for row in range(20_000)]})
+    for source in (written(table, **options), table):
+        with session("describe", source, Settings(), Progress()) as job:
+            sizes = [
+                len(b)
+                for part in job.table.partitions
+                for b in part.read(job.table.fields.values())
+            ]
+        assert sum(sizes) == 20_000
+        assert max(sizes) * 500 <= 2**20

@@ -2,7 +2,6 @@ import bz2
 import csv
 import datetime as dt
 import gzip
-import io
 import json
 import lzma
 import os
@@ -18,45 +17,8 @@ from hypothesis import strategies as st
 
 import mixscale
 from mixscale import limits
-from mixscale.pipeline.session import session
-from mixscale.progress import Progress
-from mixscale.settings import Settings
 from tests.helpers import clusters_in, refusal, run, summary_of, written
-
-
-def as_csv(table, number=str, gap="", pad="", **dialect):
-    def cell(value):
-        return (
-            pad
-            + (gap if value is None else number(value) if type(value) is float else str(value))
-            + pad
-        )
-
-    text = io.StringIO()
-    writer = csv.writer(text, **{"lineterminator": "\n", **dialect})
-    writer.writerows(
-        [table.column_names, *([cell(v) for v in row.values()] for row in table.to_pylist())]
-    )
-    return text.getvalue()
-
-
-def saved(content, name="table.csv"):
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return name
-
-
-def read(content, name="table.csv", **options):
-    """The cells as the product reads them."""
-    with session("describe", saved(content, name), Settings.of(**options), Progress()) as job:
-        batches = [
-            batch for part in job.table.partitions for batch in part.read(job.table.fields.values())
-        ]
-        return pa.concat_tables(batches).to_pydict()
-
-
-def german(value):
-    return f"{value:,.2f}".translate(str.maketrans(",.", ".,"))
-
+from tests.sources.texts import as_csv, german, read, saved
 
 FORMS = {
     "plain": as_csv,
