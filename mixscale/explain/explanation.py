@@ -52,7 +52,7 @@ def explain(
     earlier_names: Sequence[str],
 ) -> Explanation:
     """Put the facts together, from the drawn rows and the measures of all rows."""
-    figures = figures_of(measurer.gatherer, evidence, measures, sampled)
+    figures = figures_of(measurer.gatherer, evidence, measures)
     contrasts = Contrasts(evidence, figures, measures.weights, companions)
     candidates: list[list[Trait]] = [[] for _ in sizes]
     strengths, shares = {}, measures.weights / measures.weights.sum()

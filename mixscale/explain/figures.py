@@ -16,7 +16,8 @@ from mixscale.explain.measuring import Measures
 from mixscale.explain.subjects import Category, Quantity, Subject, percent
 
 BOX = {"low": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.95}
-# The true median lies between these two quantiles of a sample, all but surely.
+# Two medians differ only if these stretches around them are apart. A smaller difference is not
+# worth telling, and in a sample it may be chance.
 QUANTILES = BOX | {"median_from": 0.46, "median_to": 0.54}
 _FEW_VALUES = 7
 # A column has a long tail if its deviation is this many times what its quartiles suggest,
@@ -39,7 +40,6 @@ class Figures:
     levels: tuple[str, ...]
     shares: Array
     long_tailed: bool = False
-    sampled: bool = False
 
     def of(self, statistic: str, level: int | None = None) -> Array:
         """A statistic in every cluster."""
@@ -64,11 +64,18 @@ class Figures:
             return self.subject.plain(value)
         return None if np.isnan(value) else float(value)
 
-    def median_differs(self, cluster: int) -> bool:
-        """Whether a cluster's median is not the whole table's, by more than sampling could explain."""
-        ends = ("median_from", "median_to") if self.sampled else ("median", "median")
-        low, high = (self.statistics[end] for end in ends)
-        return bool(low[cluster] > high[-1] or high[cluster] < low[-1])
+    def statistic_for(self, cluster: int) -> str | None:
+        """The statistic that shows how a cluster differs from the whole table, if one does."""
+        if isinstance(self.subject, Category):
+            return "share"
+        if not self.long_tailed:
+            return "mean"
+        low, median, high = (self.statistics[s] for s in ("median_from", "median", "median_to"))
+        if low[cluster] > high[-1] or high[cluster] < low[-1]:
+            return "median"
+        # Where many rows share the middle value, medians hide a difference that means show.
+        tied = {low[cluster], median[cluster], high[cluster]} & {low[-1], median[-1], high[-1]}
+        return "mean" if tied else None
 
     @property
     def headline(self) -> str:
@@ -100,9 +107,7 @@ class Figures:
                 }
 
 
-def figures_of(
-    gatherer: Gatherer, evidence: Evidence, measures: Measures, sampled: bool
-) -> list[Figures]:
+def figures_of(gatherer: Gatherer, evidence: Evidence, measures: Measures) -> list[Figures]:
     """Means, shares and gaps from the measures of every row, and quantiles from the evidence."""
     found, weights = [], _with_total(measures.weights)
     for j, subject in enumerate(evidence.subjects):
@@ -132,7 +137,6 @@ def figures_of(
                 tuple(map(subject.spelled, starts.tolist())) if few else (),
                 _ratio(counts, counts.sum(axis=1, keepdims=True)),
                 _has_long_tail(subject, statistics, few),
-                sampled,
             )
         )
     return found

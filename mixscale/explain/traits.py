@@ -151,7 +151,8 @@ class Contrasts:
             leans = self.leans(column, "mean")
         for cluster, lean in enumerate(leans.tolist()):
             level = None if levels is None else int(levels[cluster])
-            options = [(_statistic(column, cluster), level, lean)]
+            statistic = column.statistic_for(cluster)
+            options = [(statistic, level, lean)] if statistic else []
             if gaps[cluster] > 0:
                 options.insert(int(gaps[cluster] <= abs(lean)), ("missing", None, gaps[cluster]))
             for statistic, level, sign in options:
@@ -220,12 +221,6 @@ def _lack(share: float) -> str:
 def _known(column: Figures) -> Array:
     """What is true only of a cluster's few values in a column does little to set it apart."""
     return 1 - np.nan_to_num(column.missing[:-1], nan=1)
-
-
-def _statistic(column: Figures, cluster: int) -> str:
-    if isinstance(column.subject, Category):
-        return "share"
-    return "median" if column.long_tailed and column.median_differs(cluster) else "mean"
 
 
 def _correlation(pair: list[Array], weights: Array) -> float:

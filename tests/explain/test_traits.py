@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mixscale
-from mixscale.explain import drawing
 from mixscale.explain.subjects import percent
 
 FIRST = np.arange(1000) < 600
@@ -47,12 +46,10 @@ def test_one_wild_row_does_not_make_a_low_segment_high(rng):
     )
 
 
-def test_a_sampled_median_that_may_equal_the_tables_gives_way_to_the_mean(rng, monkeypatch):
+def test_a_median_that_all_but_ties_with_the_tables_gives_way_to_the_mean(rng):
     # Half of all rows are 0, so the table's median is 0 or 1 by a hair.
     visits = np.r_[np.zeros(200), np.ones(300), rng.lognormal(4, 1, 100).round() + 2]
     visits = np.r_[visits, np.zeros(301), np.ones(99)]
-    assert traits_of(segments_of({"visits": visits})[0])["visits"]["statistic"] == "median"
-    monkeypatch.setattr(drawing, "MOST_ROWS", 900)
     assert traits_of(segments_of({"visits": visits})[0])["visits"]["statistic"] == "mean"
 
 
