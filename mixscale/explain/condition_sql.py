@@ -51,6 +51,9 @@ def _level(subject: Category, spellings: list[str]) -> tuple[str, list[str]]:
     """The column as levels, and all that it may hold for these spellings."""
     reading = _text_reading(subject)
     whole = all(_WHOLE.fullmatch(level) for level in subject.levels)
+    if subject.field.kind == Kind.BINARY:
+        # Bytes are named by their text, or in hexadecimal where they hold none.
+        return f"lower(hex({_name(subject)}))", spellings + [s.encode().hex() for s in spellings]
     if reading is None:
         return _name(subject), spellings
     if reading.kind != Kind.TEXT:

@@ -188,5 +188,5 @@ def _round_numbers(subject: Quantity, low: float, high: float) -> Iterator[list[
     for step in steps:
         if step < 1 and subject.whole and float(high).is_integer():
             return
-        digits = max(1 - math.floor(math.log10(step)), 0)
-        yield [round((middle // step + up) * step, digits) + 0.0 for up in (0, 1)]
+        # Fifteen digits drop the product's rounding error, which would show as 0.30000000000000004.
+        yield [float(f"{(middle // step + up) * step:.15g}") + 0.0 for up in (0, 1)]

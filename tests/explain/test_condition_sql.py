@@ -92,3 +92,10 @@ def test_integers_too_large_for_floats_are_cut_exactly():
     result = mixscale.fit(table, 2)
     assert [segment["rule"]["precision"] for segment in result.segments] == [1, 1]
     check_rules(result.segments, table, result.labels)
+
+
+@pytest.mark.parametrize("other", [b"b", b"\xff"])
+def test_bytes_as_levels(other):
+    table = pa.table({"x": [b"a"] * 3 + [other] * 2})
+    result = mixscale.fit(table, 2, categorical="x")
+    check_rules(result.segments, table, result.labels)

@@ -151,3 +151,16 @@ def test_dates_are_seconds_and_the_text_spells_them():
     (trait,) = mixscale.fit({"joined": days}, 2).segments[1]["traits"]
     assert trait["value"] == dt.datetime(2024, 6, 11, tzinfo=dt.UTC).timestamp()
     assert trait["text"].startswith("later joined: typically 2024-06-11")
+
+
+def test_the_facts_have_the_same_bits_on_any_scheduler(monkeypatch):
+    monkeypatch.setattr(drawing, "MOST_ROWS", 900)
+    monkeypatch.setattr("mixscale.sources.table._BATCH_ROWS", (256, 256))
+    path = written(messy(3, 2000), row_group_size=256)
+    first, *others = (
+        mixscale.segment(path, 3, profile="churn,revenue", n_init=1, **resources)
+        for resources in ({"workers": 1}, {"memory_limit": 0}, {"scheduler": "processes"})
+    )
+    for other in others:
+        assert other.segments == first.segments
+        assert other.profiles.equals(first.profiles)
