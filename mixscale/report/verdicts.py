@@ -5,18 +5,12 @@ from typing import Any
 from mixscale.errors import counted
 
 _VERDICTS = {
-    "clear": (
-        "The table has clear groups.",
-        "Rows that are one cloud would not divide so cleanly.",
-    ),
-    "weak": (
-        "The groups are weak.",
-        "There are signs of real groups, but they overlap, and rows near a border could go either way.",
-    ),
+    "clear": ("The groups are clear.", "One cloud of rows would not divide so cleanly."),
+    "weak": ("The groups are weak.", "They overlap, so rows near a border could go either way."),
     "none": (
-        "There are no natural groups.",
-        "The segments are a useful cut of one cloud: their differences are real, "
-        "but their borders could as well be drawn elsewhere.",
+        "No clear borders were found.",
+        "The segments are a useful cut of one cloud: they do differ, "
+        "but the lines between them could be drawn elsewhere.",
     ),
 }
 
@@ -28,10 +22,12 @@ def verdict_of(run: dict[str, Any]) -> tuple[str, str]:
             "The number of segments was given.",
             "Whether they are natural groups was not tested; --k auto tests that.",
         )
-    short, meaning = _VERDICTS[choice.get("verdict") or ("clear" if choice["clear"] else "none")]
-    if others := choice.get("alternatives"):
-        if f"at k = {others[0]}," in choice["reason"]:
-            meaning += f" That holds for {others[0]} segments, and not for these {run['k']}."
+    short, meaning = _VERDICTS[choice["verdict"]]
+    if (groups := choice["clear_k"]) not in (None, run["k"]):
+        short = f"The table has {groups} clear groups."
+        what = "cut some of them further" if run["k"] > groups else "join some of them"
+        meaning = f"These {run['k']} segments {what}."
+    if others := choice["alternatives"]:
         meaning += f" Also worth a look: {' or '.join(map(str, sorted(others)))} segments."
     return short, meaning
 

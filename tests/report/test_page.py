@@ -118,7 +118,7 @@ def test_the_first_screen_has_the_verdict_the_segments_and_their_outcomes(opened
     page.set_viewport_size({"width": 1280, "height": 720})
     box = page.locator("#segments").bounding_box()
     assert box["y"] + box["height"] < 720
-    assert "clear groups" in page.inner_text(".verdict")
+    assert "are clear" in page.inner_text(".verdict")
     for segment, shown in zip(result.segments, page.locator(".cluster").all(), strict=True):
         assert segment["name"] in shown.inner_text()
         rate = float(shown.locator(".outcome b").inner_text().removesuffix("%"))
