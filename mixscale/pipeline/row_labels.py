@@ -21,6 +21,8 @@ def gathered_at_once(source: Any) -> bool:
     """Whether the fit should keep the labels: a frame may be changed, and a stream is read only once."""
     if isinstance(source, dict | np.ndarray | pa.Table | pa.RecordBatch | pa.RecordBatchReader):
         return True
+    if isinstance(source, list | tuple):
+        return not all(isinstance(entry, str | os.PathLike) for entry in source)
     return type(source).__name__ != "LazyFrame" and _library(source) in ("pandas", "polars")
 
 

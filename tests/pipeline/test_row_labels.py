@@ -31,6 +31,7 @@ def test_labels_go_back_into_a_pandas_frame_whatever_its_index():
         (pl.DataFrame, pl.Series),
         (pl.LazyFrame, pl.Series),
         (dict, np.ndarray),
+        (lambda rows: [{"kg": kg} for kg in rows["kg"]], np.ndarray),
         (written, np.ndarray),
         (lambda rows: pa.table(rows).to_reader(), np.ndarray),
         (lambda rows: duckdb.from_arrow(pa.table(rows)), np.ndarray),
