@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.gathering import Gatherer
+from mixscale.explain.true_cells import Gatherer
 from mixscale.kernels.block import Block
 from mixscale.kernels.draws import stream_key, uniform_draws
 from mixscale.model.scoring import Scorer

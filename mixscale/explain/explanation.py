@@ -9,11 +9,11 @@ import numpy as np
 from mixscale.explain import pictures
 from mixscale.explain.condition_sql import rule_sql
 from mixscale.explain.conditions import Condition, rule_words
-from mixscale.explain.evidence import Evidence
+from mixscale.explain.drawn_columns import Evidence
 from mixscale.explain.figures import Figures, figures_of
 from mixscale.explain.measuring import Measurer, Measures
-from mixscale.explain.naming import YES, name_clusters
 from mixscale.explain.pictures import Comparison, Examples, Scatter
+from mixscale.explain.segment_names import YES, name_clusters
 from mixscale.explain.subjects import Category
 from mixscale.explain.traits import Contrasts, Trait
 

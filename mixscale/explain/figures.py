@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.evidence import GAP, Evidence
-from mixscale.explain.gathering import Gatherer
+from mixscale.explain.drawn_columns import GAP, Evidence
 from mixscale.explain.measuring import Measures
 from mixscale.explain.subjects import Category, Quantity, Subject, percent
+from mixscale.explain.true_cells import Gatherer
 
 BOX = {"low": 0.05, "q1": 0.25, "median": 0.5, "q3": 0.75, "high": 0.95}
 # Two medians differ only if these stretches around them are apart. A smaller difference is not

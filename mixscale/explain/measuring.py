@@ -9,7 +9,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.explain import loops
 from mixscale.explain.conditions import Among, Condition, Cut
-from mixscale.explain.gathering import Gatherer, Home
+from mixscale.explain.true_cells import Gatherer, Home
 from mixscale.kernels.block import Block
 
 _BITS = 64

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.evidence import GAP, Evidence
+from mixscale.explain.drawn_columns import GAP, Evidence
 from mixscale.explain.figures import Figures
 from mixscale.explain.subjects import TIMES, Category, Quantity
 from mixscale.explain.traits import Contrasts, Trait

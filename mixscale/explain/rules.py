@@ -15,7 +15,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.explain.conditions import Among, Condition, Cut
-from mixscale.explain.evidence import BINS, GAP, REST, Evidence, count_bins, slots_of
+from mixscale.explain.drawn_columns import BINS, GAP, REST, Evidence, count_bins, slots_of
 from mixscale.explain.subjects import TIMES, Category, Quantity
 from mixscale.sources.schema import Kind
 

@@ -14,12 +14,12 @@ import numpy as np
 
 from mixscale.blocks.encoding import Encoding
 from mixscale.explain.drawing import Drawer, Drawn, chances_by_cluster, rows_to_draw
-from mixscale.explain.evidence import Evidence
+from mixscale.explain.drawn_columns import Evidence
 from mixscale.explain.explanation import Explanation, explain
-from mixscale.explain.gathering import Gatherer
 from mixscale.explain.measuring import Measurer
 from mixscale.explain.rules import find_rules
 from mixscale.explain.subjects import Category, Quantity, Subject
+from mixscale.explain.true_cells import Gatherer
 from mixscale.methods.method import Method
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import BlockSource

@@ -11,8 +11,8 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.explain import loops
 from mixscale.explain.drawing import Drawn
-from mixscale.explain.gathering import Gatherer
 from mixscale.explain.subjects import Category, Subject
+from mixscale.explain.true_cells import Gatherer
 
 # A column's last two bins hold its uncommon levels and its gaps.
 BINS = 40
