@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.blocks.encoding import Oddities
@@ -25,6 +26,7 @@ from mixscale.pipeline.summary import labels_document
 from mixscale.progress import Progress, PythonWarnings
 from mixscale.report import page
 from mixscale.settings import Settings
+from mixscale.sources.schema import Field
 from mixscale.sources.table import Partition, split_names
 
 
@@ -69,16 +71,13 @@ def _label(model: ModelState, job: Session) -> dict[str, Any]:
 def _label_nothing(model: ModelState, job: Session) -> dict[str, Any]:
     """A day without rows is no failure, and nothing in it has drifted."""
     job.warn(f"{job.table.name} has no {'new ' if job.increment else ''}rows to label.")
-    known = [
-        name
-        for name in split_names(job.settings.keep, job.table.fields)
-        if name in job.table.fields
-    ]
-    keep = job.settings.keep if list(job.settings.keep) == ["all"] else known
+    # A text file without rows gives its columns no types, so those that are kept are written as text.
+    keep = [] if list(job.settings.keep) == ["all"] else job.settings.keep
+    named = {name: Field(name, pa.string()) for name in split_names(keep, job.table.fields)}
+    table = replace(job.table, fields=named | job.table.fields)
     block = _empty_block(model)
     assignment = model.scorer().assign(block, memberships=True)
-    output = replace(job.settings.output, keep=keep)
-    extras = Extras.of(job.table, output, None, assignment.odd is not None)
+    extras = Extras.of(table, job.settings.output, None, assignment.odd is not None)
     if job.staging and not job.increment:
         write_no_labels(job.staging, extras, block, assignment)
     labelled = Labelled(np.zeros(len(model.sizes), int), 0, 0.0, 0.0, [], Counter())

@@ -86,6 +86,8 @@ class Place:
         """The place with that identity, if this place's connection reaches it."""
         within = self.path.partition("/")[2]
         root = self.identity().removesuffix(within)
+        if identity == self.without_endpoint(identity):
+            root = self.without_endpoint(root)
         if self.is_local or not within or not identity.startswith(root):
             return None
         path = self.path.removesuffix(within) + identity.removeprefix(root)

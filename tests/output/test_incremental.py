@@ -194,6 +194,8 @@ def test_a_plain_predict_of_no_rows_writes_the_usual_columns():
     result = run("predict", "model", "table.parquet", "--keep", "id", "--out", "none")
     assert "no rows" in result.stderr
     assert labels_in("none") == labels_in("some").slice(0, 0)
+    run("predict", "model", write("none.csv", "x,id\n"), "--keep", "id", "--out", "none")
+    assert labels_in("none") == labels_in("some").slice(0, 0)
 
 
 def test_a_rerun_repeats_the_drift_alarm_of_its_own_files_only():
@@ -230,3 +232,35 @@ def test_a_note_beside_collected_labels_blocks_no_run():
     score("in")
     write("scores/notes.txt", "mine")
     assert (score("in", "--force"), Path("scores/notes.txt").read_text()) == (2, "mine")
+
+
+def test_in_a_store_too_only_labels_without_input_stop_a_plain_predict(store):
+    plain = ["predict", "model", "in", "--out", store.out]
+    store.put("in/day.csv", ROWS.encode())
+    score(store.url("in"), out=store.out)
+    run(*plain)
+    score(store.url("in"), out=store.out)
+    store.restore({name: data for name, data in store.files().items() if name != "in/day.csv"})
+    assert "cannot be made again" in refusal(*plain)
+
+
+def test_an_object_behind_another_endpoint_is_the_same_only_if_it_is_unchanged(store):
+    store.put("day.csv", ROWS.encode())
+    score(store.url("day.csv"))
+    # The same server by another name: the object's time and tag show it to be the same.
+    other = store.url("day.csv").replace("127.0.0.1", "localhost")
+    assert score(other) is None
+    store.put("day.csv", b"x\n4\n")
+    assert (score(other), len(rows_in())) == (1, 3)
+
+
+def test_a_store_job_of_format_1_scores_nothing_twice(store):
+    store.put("in/day.csv", ROWS.encode())
+    score(store.url("in"), out=store.out)
+    summary = json.loads(store.files()["scores/run.json"])
+    del summary["job_format"], summary["labelled"]
+    for name, entry in summary["inputs"].items():
+        summary["inputs"][name] = {key: entry[key] for key in ("stamp", "recipe", "rows", "labels")}
+    store.put("scores/run.json", json.dumps(summary).encode())
+    assert score(store.url("in"), out=store.out) is None
+    run("predict", "model", "in", "--out", store.out)
