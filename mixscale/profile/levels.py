@@ -41,7 +41,9 @@ class LevelTable:
         return cls(
             tuple(groups[key][0] if exact else groups[key][0].strip() for key in kept),
             shares,
-            max(0.0, 1 - float(shares.sum())) if len(groups) > len(kept) else 0.0,
+            max(0.0, 1 - float(shares.sum()))
+            if len(groups) > len(kept) or len(summary.hashes)
+            else 0.0,
             [groups[key] for key in kept if len(groups[key]) > 1],
             (*(groups[key][0] for key in kept), *spellings[:1]),
         )

@@ -3,6 +3,7 @@
 import heapq
 import math
 from dataclasses import dataclass, field
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ FEW_VALUES = 10
 HASHES = 1024
 # Well above the levels that are kept, so that a level dropped early is hardly ever a common one.
 TRACKED_LEVELS = 5 * limits.LEVELS
+_TRACKED_BYTES = 2**23
 
 
 class Moments(NamedTuple):
@@ -116,9 +118,11 @@ class LevelSummary:
         hashes = self.hashes
         if len(other.hashes):
             hashes = np.union1d(hashes, other.hashes)[:HASHES]
-        if len(weights) > TRACKED_LEVELS:
+        sample = list(islice(weights, 100))
+        tracked = levels_to_track(sum(map(len, sample)) / max(len(sample), 1))
+        if len(weights) > tracked:
             hashes = np.union1d(hashes, smallest_hashes(list(weights)))[:HASHES]
-            weights = dict(heapq.nlargest(TRACKED_LEVELS, weights.items(), key=lambda x: x[1]))
+            weights = dict(heapq.nlargest(tracked, weights.items(), key=lambda x: x[1]))
         return LevelSummary(
             weights,
             self.observed + other.observed,
@@ -129,11 +133,16 @@ class LevelSummary:
         )
 
     def distinct(self) -> int:
-        """The number of spellings: exact up to TRACKED_LEVELS, and within about 3% beyond."""
+        """The number of spellings: exact while all are tracked, and within about 3% beyond."""
         if not len(self.hashes):
             return len(self.weights)
         last = np.union1d(self.hashes, smallest_hashes(list(self.weights)))[HASHES - 1]
         return min(self.observed, round((HASHES - 1) * 2.0**64 / float(last)))
+
+
+def levels_to_track(name_bytes: float) -> int:
+    """How many spellings of this mean length are counted. Long ones are fewer, to bound memory."""
+    return min(TRACKED_LEVELS, max(2 * HASHES, int(_TRACKED_BYTES / max(name_bytes, 1))))
 
 
 def smallest_hashes(names: object) -> Array:

@@ -12,9 +12,9 @@ from mixscale.arrays import Array
 from mixscale.profile.distribution import Distribution
 from mixscale.profile.statistics import (
     FEW_VALUES,
-    TRACKED_LEVELS,
     LevelSummary,
     NumberSummary,
+    levels_to_track,
     smallest_hashes,
 )
 from mixscale.sources.cells import (
@@ -113,9 +113,10 @@ def _levels(
     seen = ~levels.blank()[table.codes]
     codes, totals = table.codes[seen], table.weights[seen]
     sketch = {}
-    if len(codes) > TRACKED_LEVELS:
+    tracked = levels_to_track(levels.names.nbytes / max(len(levels.names), 1))
+    if len(codes) > tracked:
         sketch["hashes"] = smallest_hashes(levels.names.take(from_numpy(codes)))
-        commonest = np.argsort(-totals, kind="stable")[:TRACKED_LEVELS]
+        commonest = np.argsort(-totals, kind="stable")[:tracked]
         codes, totals = codes[commonest], totals[commonest]
     by_name: dict[str, float] = {}
     for level, total in zip(

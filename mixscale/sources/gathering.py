@@ -49,7 +49,8 @@ def glimpse(looked: Sequence[Window], name: str, wish: Wish) -> tuple[Evidence, 
     found = examine(pa.concat_arrays(cells), wish.gap_words)[0]
     share = share_of_values(pa.concat_arrays(listed), wish.gap_words) if listed else 0.0
     values = max(found.numbers, found.times, found.forms["boolean"]) + found.forms["placeholder"]
-    return found, values < _WORTH_READING * found.cells and share <= 0.5
+    # One word alone may be only the start of a sorted column.
+    return found, len(found.words) > 1 and values < _WORTH_READING * found.cells and share <= 0.5
 
 
 def examined(

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import mixscale
 from mixscale import limits
 from mixscale.methods.registry import METHODS
-from mixscale.profile import statistics, survey
+from mixscale.profile import statistics
 from tests.helpers import clusters_in, labels_in, refusal, run, summary_of, written
 
 STEPS = [0, 2, 4, 20, 22]
@@ -145,8 +145,7 @@ def test_rare_levels_do_not_match_one_another(monkeypatch):
 
 @pytest.mark.usefixtures("small_batches")
 def test_an_identifier_is_known_beyond_the_levels_that_are_tracked(monkeypatch):
-    for module in (statistics, survey):
-        monkeypatch.setattr(module, "TRACKED_LEVELS", 1500)
+    monkeypatch.setattr(statistics, "TRACKED_LEVELS", 1500)
     assert column([f"u{i}" for i in range(6000)])["role"] == "ignored"
     assert column([f"u{i % 3000}" for i in range(6000)])["role"] == "categorical"
 

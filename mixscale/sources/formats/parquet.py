@@ -18,6 +18,7 @@ from mixscale.sources.table import rows_per_batch, text_bytes
 
 # Every read is followed by a check that the file is unchanged. A long one is preceded by one too.
 _ROWS_WORTH_A_CHECK = 2**14
+_DICTIONARY_BYTES = 2**22
 
 
 @dataclass(frozen=True)
@@ -47,15 +48,11 @@ class ParquetFile:
             schema, leaves = _columns(reader)
             groups = list(map(reader.metadata.row_group, range(reader.num_row_groups)))
             chunks = [{leaf: group.column(leaf) for leaf in leaves} for group in groups]
-            # Arrow cannot decode delta-encoded text straight into a dictionary.
-            delta = {
-                leaf
-                for group in chunks
-                for leaf, chunk in group.items()
-                if any(encoding.startswith("DELTA") for encoding in chunk.encodings)
+            plain = {
+                leaf for group in chunks for leaf, chunk in group.items() if not _is_coded(chunk)
             }
             text = {field.name for field in schema if _is_text(field.type)}
-            coded = tuple(leaf for leaf in _leaves(reader, text) if leaf not in delta)
+            coded = tuple(leaf for leaf in _leaves(reader, text) if leaf not in plain)
             rows = tuple(group.num_rows for group in groups)
             measured = _measured(reader, leaves) if sum(rows) > _ROWS_WORTH_A_CHECK else 0.0
         row_bytes = tuple(
@@ -167,6 +164,17 @@ def _with_text(batch: pa.Table, reader: pq.ParquetReader) -> pa.Table:
         )
         batch = batch.set_column(batch.column_names.index(name), name, text)
     return batch
+
+
+def _is_coded(chunk: pq.ColumnChunkMetaData) -> bool:
+    """Whether a row group's text can be read straight into a dictionary of bounded size.
+
+    Arrow cannot do that for delta-encoded text. And where a writer gave up on its dictionary, Arrow's
+    would grow with every batch, to the size of the whole row group.
+    """
+    if any(encoding.startswith("DELTA") for encoding in chunk.encodings):
+        return False
+    return chunk.total_uncompressed_size <= _DICTIONARY_BYTES + 3 * chunk.num_values
 
 
 def _is_text(arrow_type: pa.DataType) -> bool:

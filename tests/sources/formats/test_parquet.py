@@ -228,3 +228,11 @@ def test_batches_of_long_text_are_bounded_in_bytes(options, monkeypatch):
             ]
         assert sum(sizes) == 20_000
         assert max(sizes) * 500 <= 2**20
+
+
+def test_a_batch_holds_no_text_of_the_batches_before_it(monkeypatch):
+    monkeypatch.setattr("mixscale.sources.table.BATCH_BYTES", 2**20)
+    path = written({"note": ["word " * 100 + str(row) for row in range(20_000)]})
+    with session("describe", path, Settings(), Progress()) as job:
+        batches = job.table.partitions[0].read([job.table.copied("note")])
+        assert max(batch.get_total_buffer_size() for batch in batches) < 2**21
