@@ -64,10 +64,7 @@ class Settler:
 
     def settled(self, field: Field, wish: Wish, text: Text | None) -> Field:
         """The field, with its reading and the type that this gives it."""
-        if text is None:
-            field = self._of_values(field, wish)
-        else:
-            field = self._of_text(field, wish, text)
+        field = self._of_text(field, wish, text) if text else self._of_values(field, wish)
         return self._as_known(field, wish.known) if wish.known else field
 
     def _of_values(self, field: Field, wish: Wish) -> Field:

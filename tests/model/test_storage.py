@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import mixscale
-from tests.helpers import ROOT, refusal, run
+from tests.helpers import ROOT, refusal
 
 FIXTURES = ROOT / "tests/fixtures"
 

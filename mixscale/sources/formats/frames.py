@@ -166,8 +166,14 @@ def _from_cells(cells: Any) -> pa.Array | pa.ChunkedArray:
         raise ValueError("a column is one string, not a list of cells")
     cells = cells if isinstance(cells, np.ndarray) else list(cells)
     if (isinstance(cells, list) or cells.dtype == object) and is_mixed(cells):
-        cells = [None if cell is None or cell != cell else str(cell) for cell in cells]
+        # NaN, and pandas' NA and NaT, differ from themselves or cannot say.
+        cells = [None if cell is None or not _equals_itself(cell) else str(cell) for cell in cells]
     return pa.array(cells, from_pandas=True)
+
+
+def _equals_itself(cell: Any) -> bool:
+    same = cell == cell
+    return bool(same) if isinstance(same, bool | np.bool_) else isinstance(same, np.ndarray)
 
 
 def _alike(tables: Iterator[pa.Table]) -> Iterator[pa.Table]:

@@ -18,6 +18,7 @@ NO_DELIMITER = "\x1f"
 _SAMPLED_ROWS = 200
 # Survey tools put up to this many rows of questions, units or codes below the header.
 _EXTRA_ROWS = 3
+_SURVEY_WORDS = {"Response", "Open-Ended Response"}
 _NUMBER = re.compile(r"[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?")
 
 Rows = Sequence[Sequence[str]]
@@ -163,6 +164,7 @@ def _below_extra_rows(
         tagged = any(
             cell.startswith('{"ImportId"') for later in below[count:_EXTRA_ROWS] for cell in later
         )
+        tagged = tagged or (bool(row) and not row[0] and bool(_SURVEY_WORDS & set(row)))
         guessed = infer and (like is None or known) and (tagged or _is_extra(row, rest))
         if list(row) == layout.header or not (tuple(row) in known or guessed):
             break
@@ -189,7 +191,8 @@ def _is_extra(row: Sequence[str], rest: Rows) -> bool:
     if len(data) < 2 or recurs or any(map(_NUMBER.fullmatch, above)):
         return False
     words = list(filter(_is_word, above))
-    return len(words) > 1 or (len(words) == 1 and len(words[0].split()) > 2)
+    # One word above the only column of numbers is likelier a stray cell, unless it is a question.
+    return len(words) > 1 or (len(words) == 1 and (len(above) > 1 or len(words[0].split()) > 2))
 
 
 def _number_columns(rows: Rows) -> list[int]:

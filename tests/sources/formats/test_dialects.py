@@ -34,6 +34,7 @@ from tests.sources.texts import as_csv, read, saved, values_of, warnings_of
             'Q1,Q2\nYour town?,Your job?\n"{""ImportId"":""1""}","{""ImportId"":""2""}"\nBonn,cook\n',
             {"Q1": ["Bonn"], "Q2": ["cook"]},
         ),
+        ("who,Likes\n,Response\n7,Yes\n8,No\n", {"who": [7, 8], "Likes": ["Yes", "No"]}),
         ("a,b\n1,x\n,\n2,y\n", {"a": [1, None, 2], "b": ["x", None, "y"]}),
     ],
 )

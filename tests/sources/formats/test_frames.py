@@ -19,6 +19,7 @@ Row = namedtuple("Row", ["x0", "x1"])
         [Row(1.5, "a"), Row(np.nan, "b"), Row("3", "a")],
         [{"x0": 1.5, "x1": "a"}, {"x1": "b"}, {"x1": "a", "x0": 3}],
         {"x0": ["1.5", "N/A", 3], "x1": iter("aba")},
+        {"x0": [1.5, pd.NA, "3"], "x1": pd.Series(list("aba"))},
         np.array([[1.5, "a"], [np.nan, "b"], [3, "a"]]),
         np.array([[Decimal("1.5"), "a"], [None, "b"], [3.0, "a"]], object),
         pd.DataFrame({"x0": ["1.5", " ", "3"], "x1": list("aba")}),
