@@ -114,6 +114,9 @@ class Reading:
             return pc.replace_substring_regex(whole, r"\.0+$", "")
         named = as_text(self.values(cells))
         if self.kind == Kind.NUMBER:
+            if self.decimal is None:
+                # A cell such as 7,5 shows its own mark.
+                named = pc.coalesce(named, as_text(numerals.parse(cells, ",", whole=False)))
             # Digits are never rounded, however many there are.
             digits = only(cells, matching(cells, r"^-?\d+$"))
             return pc.coalesce(pc.replace_substring_regex(digits, r"^(-?)0+(\d)", r"\1\2"), named)

@@ -31,9 +31,8 @@ def recall(found: Evidence, reading: Reading, habits: Habits) -> Verdict:
     Parquet, the new cells must prove theirs.
     """
     if reading.levels:
-        shown = habits.decimal if reading.kind == Kind.NUMBER else None
-        decimal = habits.given_decimal or reading.decimal or shown
-        order = habits.given_order or reading.date_order or habits.order
+        decimal = habits.given_decimal or reading.decimal
+        order = habits.given_order or reading.date_order
         return Verdict(replace(reading, decimal=decimal, date_order=order), pa.string())
     if not found.cells:
         return Verdict(reading, pa.null())

@@ -59,6 +59,7 @@ def as_read_by(model, new, **options):
         ),
         ("x,y\nHow old?,How tall?\n30,1.5\n40,1.75\n", {}, "x,y\nHow old?,How tall?\n50,2\n", [50]),
         ({"x": [7.5, 8.0]}, {"categorical": "x"}, "x\n7.50\n008\n", ["7.5", "8"]),
+        ({"x": [7.5, 8.0]}, {"categorical": "x"}, "x;y\n7,5;1,25\n8.0;2,5\n", ["7.5", "8"]),
     ],
     ids=lambda value: ascii(value)[:30],
 )
