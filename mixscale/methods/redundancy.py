@@ -12,7 +12,7 @@ from mixscale.kernels.block import Block, Slots
 _ALIKE, _COPY = 0.9, 0.999
 # In fewer rows than this, unrelated columns agree by chance. A level needs half as many.
 _ROWS_TO_JUDGE = 20
-_ROWS, _CELLS = 4096, 2**23
+_ROWS, _CELLS = 2**14, 2**22
 _LEVELS = 32
 _CHUNK = 64
 

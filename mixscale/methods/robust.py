@@ -57,8 +57,8 @@ class Robust(Mixture):
     def calibrated(self, sample: Block) -> Self:
         """The method with its bend, and with a basis in the units of the bent numbers."""
         basis, columns = self.basis, sorted_columns(sample)
-        rng = np.random.default_rng([self.settings.seed, 1])
-        redundancy = Redundancy.of(sample, basis.slots, rng)
+        # Which columns repeat one another is a fact about the table, so the seed has no say in it.
+        redundancy = Redundancy.of(sample, basis.slots, np.random.default_rng(0))
         numeric = basis.numeric_importance * redundancy.shares[: len(columns)]
         levels = basis.level_importance * redundancy.shares[len(columns) :]
         ones = np.ones(len(columns))

@@ -1,17 +1,15 @@
 """Choosing k, and the verdict on whether the table has groups at all."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache, partial
-from itertools import pairwise
+from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
-from mixscale.kernels.block import Block
 from mixscale.search.judging import ROWS, Judge, with_stability
 from mixscale.search.one_cloud import OneCloud
 from mixscale.search.restarts import Search
-from mixscale.search.valleys import LOW
 
 Candidate = dict[str, Any]
 
@@ -23,8 +21,9 @@ _STABLE = 0.7
 # A further cluster must explain this share of what the best k in the range explains.
 _WORTH = 0.07
 _MOST_OF_THE_GAIN = 0.75
-# Clear valleys are at most this share of the height of the one cloud's.
-_LOWER = LOW
+# A low valley is clear at this share of the one cloud's height. A shallow one also needs a
+# silhouette above the cloud's.
+_LOW, _LOWER, _SHALLOW = 0.5, 0.6, 0.85
 # Groups are weak if their silhouette is this far above the one cloud's, or their gain this share.
 _SILHOUETTE_MARGIN, _GAIN_MARGIN = 0.05, 0.15
 
@@ -49,16 +48,16 @@ def choose_k(search: Search, ks: range) -> Choice:
     method = search.method
     rng = np.random.default_rng([method.settings.seed, 4])
     judge = Judge(
-        search, _thinned(search, _COUNTED_ROWS if method.counts_groups else ROWS, rng), rng
+        search,
+        search.sample.at_most(
+            _COUNTED_ROWS if method.counts_groups else ROWS, method.basis.weight, rng
+        ),
+        rng,
     )
     assess = _counted if method.counts_groups else with_stability
     candidates = search.rows.runner.each("Choosing k", "values", partial(assess, judge), ks)
     chance = _Chance(judge, rng)
-    # A cluster that explains nothing more is no further group, whatever valley chance gives it.
-    useful = [
-        more for fewer, more in pairwise(candidates) if more.get("gain", 1) > fewer.get("gain", 0)
-    ]
-    clear = next((c for c in reversed([candidates[0], *useful]) if chance.beaten(c)), None)
+    clear = chance.clear_among(candidates)
     if method.counts_groups:
         ranked, reason = _by_groups(candidates, clear)
     else:
@@ -75,13 +74,6 @@ def choose_k(search: Search, ks: range) -> Choice:
         alternatives=[*others][:2],
         clear_k=clear["k"] if clear else None,
     )
-
-
-def _thinned(search: Search, most: int, rng: np.random.Generator) -> Block:
-    rows = search.sample.block.thinned(most, rng)
-    if len(search.sample.block) <= most:
-        return rows
-    return replace(rows, weights=np.full(most, search.method.basis.weight / most))
 
 
 def _counted(judge: Judge, k: int) -> Candidate:
@@ -120,17 +112,30 @@ class _Chance:
     """What the method finds in rows that are one group."""
 
     def __init__(self, judge: Judge, rng: np.random.Generator) -> None:
-        rows = _thinned(judge.search, _COUNTED_ROWS, rng)
+        rows = judge.search.sample.at_most(_COUNTED_ROWS, judge.search.method.basis.weight, rng)
         cloud, self._runner = OneCloud(rows, rng), judge.search.rows.runner
         self._judges = [Judge(judge.search, cloud.draw(rng), rng) for _ in range(_CLOUDS)]
         self.figures = cache(self._figures)
 
-    def beaten(self, candidate: Candidate) -> bool:
-        """Whether all a candidate's valleys are low, and well below the one cloud's."""
+    def clear_among(self, candidates: list[Candidate]) -> Candidate | None:
+        """The largest k whose clusters are all parted by valleys that the one cloud lacks."""
+        # A cluster that explains nothing more is no further group, whatever valley chance gives it.
+        useful = [b for a, b in pairwise(candidates) if b.get("gain", 1) > a.get("gain", 0)]
+        tried = [c for c in reversed([candidates[0], *useful]) if not c.get("tiny_cluster")]
+        low = (c for c in tried if self._parted(c, _LOW, _LOWER))
+        shallow = (c for c in tried if self._parted(c, _SHALLOW, _SHALLOW) and self.compact(c))
+        return next(chain(low, shallow), None)
+
+    def compact(self, candidate: Candidate) -> bool:
+        """Whether a candidate's silhouette is well above the one cloud's."""
+        cloud = self.figures(candidate["k"])
+        return candidate["silhouette"] >= cloud["silhouette"] + _SILHOUETTE_MARGIN
+
+    def _parted(self, candidate: Candidate, highest: float, share: float) -> bool:
         height = 1 - candidate["separation"]
-        if height > LOW or candidate.get("tiny_cluster"):
+        if height > highest:
             return False
-        return height <= _LOWER * (1 - self.figures(candidate["k"])["separation"])
+        return height <= share * (1 - self.figures(candidate["k"])["separation"])
 
     def _figures(self, k: int) -> dict[str, float]:
         found = self._runner.each(
@@ -155,9 +160,9 @@ def _verdict(
         )
     cloud = chance.figures(best["k"])
     weak = (
-        best["silhouette"] >= cloud["silhouette"] + _SILHOUETTE_MARGIN
+        chance.compact(best)
         or best["groups"] > cloud["groups"]
-        or any(c["separation"] >= 1 - LOW for c in candidates)
+        or any(c["separation"] >= 1 - _LOW for c in candidates)
         or best.get("gain", 0) > max(cloud.get("gain", 0), 0.1) * (1 + _GAIN_MARGIN)
     )
     grounds = (

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Descent, Run, single_rows, with_clusters_at
 from mixscale.search.guarding import Guard, View, ViewedRows
 from mixscale.search.sampling import Sample
-from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, k_means_plus_plus
+from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, draw_steadily, k_means_plus_plus
 
 DEFAULT_TOL = 1e-6
 # A sample's own noise is larger than this, so converging further on it would gain nothing.
@@ -43,7 +44,7 @@ class Search:
         """The best few runs from all the starts, best first."""
         starts = range(self.restarts)
         runs = self.rows.runner.each(
-            "Trying starts", "starts", self._restart, starts, self._finalists
+            "Trying starts", "starts", self.restart, starts, self._finalists
         )
         return Saved(
             runs if self.sample.whole else self._finalists([self._relocated(runs[0]), *runs]), False
@@ -52,7 +53,7 @@ class Search:
     def alone(self) -> Run:
         """The best run on the sample, found on the calling thread."""
         return self._relocated(
-            min(map(self._restart, range(self.restarts)), key=lambda run: run.merit)
+            min(map(self.restart, range(self.restarts)), key=lambda run: run.merit)
         )
 
     def from_labels(self, labellings: list[Array]) -> Saved:
@@ -60,15 +61,19 @@ class Search:
         descent, block = self._sample_descent, self.sample.block
         # A labelling that leaves clusters empty has lost track of them.
         start = min(
-            (self._totals_of(labels, labellings[0]) for labels in labellings),
+            (self.totals_of(labels, labellings[0]) for labels in labellings),
             key=lambda start: (int((start.sizes == 0).sum()), descent.begin(start).merit),
         )
         rng = np.random.default_rng([self.method.settings.seed, 6])
         return Saved([descent.run(self.method.searched(block, start, rng) or start)], False)
 
+    def on_sample_from(self, start: Totals) -> Run:
+        """One run on the sample."""
+        return self._sample_descent.run(start)
+
     def begun_at(self, labels: Array) -> Run:
         """One step from a labelling of the sample."""
-        return self._sample_descent.begin(self._totals_of(labels, labels))
+        return self._sample_descent.begin(self.totals_of(labels))
 
     def continued(self, saved: Saved) -> Saved:
         """The best run, taken on over the sample under the guard, by this search's method."""
@@ -139,18 +144,20 @@ class Search:
         tol = self._tol if cheap else max(self._tol, _SAMPLE_TOL)
         return Descent(SampleRows(self.sample.block), method, tol, method.settings.max_iter)
 
-    def _totals_of(self, labels: Array, pivot_labels: Array) -> Totals:
-        """The sample's totals. Any buckets lie around the means of the second labelling."""
+    def totals_of(self, labels: Array, pivot_labels: Array | None = None) -> Totals:
+        """The sample's totals. Any buckets lie around the means of the second labelling, if given."""
         basis, block = self.method.basis, self.sample.block
         plain = basis.around(block.take(np.zeros(self.method.k, int)))
         if not self.method.needs_buckets:
             return Pass(plain).totals_of(block, labels)
+        pivot_labels = labels if pivot_labels is None else pivot_labels
         plain = replace(
             plain, centres=Pass(plain).totals_of(block, pivot_labels).means(basis.means)
         )
         return Pass(plain, plain.centres).totals_of(block, labels)
 
-    def _restart(self, number: int) -> Run:
+    def restart(self, number: int) -> Run:
+        """One run on the sample, from the start of this number."""
         method, block, descent = self.method, self.sample.block, self._sample_descent
         settings = method.settings
         rng = np.random.default_rng([settings.seed, 0, number])
@@ -161,6 +168,8 @@ class Search:
                 if number and settings.init in FIXED_STARTS
                 else STARTS[settings.init]
             )
+            if start is k_means_plus_plus and method.counts_groups:
+                start = partial(k_means_plus_plus, draw=draw_steadily)
             totals = descent.totals(start(block, method.basis, method.k, rng))
         totals = method.searched(block, totals, rng)
         assert totals is not None

@@ -26,6 +26,13 @@ class Sample:
     # Whether it is the table itself.
     whole: bool
 
+    def at_most(self, most: int, weight: float, rng: np.random.Generator) -> Block:
+        """The rows, or `most` of them that together have the table's `weight`."""
+        rows = self.block.thinned(most, rng)
+        return (
+            rows if len(self.block) <= most else replace(rows, weights=np.full(most, weight / most))
+        )
+
 
 def draw_sample(rows: TableRows, basis: Basis, k: int, seed: int) -> Sample:
     """All of a small table, or a lightweight coreset (Bachem, Lucic and Krause, 2018) of a large one.

@@ -6,12 +6,11 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.passes import Pass
-from mixscale.methods.tails import Sorted
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Run
 from mixscale.search.guarding import Guard
 from mixscale.search.restarts import Search
-from mixscale.search.starts import random_rows
+from mixscale.search.swapping import best_runs, split_into
 
 _SEARCHES = 2
 
@@ -30,7 +29,7 @@ def without_tiny_clusters(search: Search, guard: Guard, saved: Saved, afresh: bo
         rows = replace(rows, weights=rows.row_weights() * ~tiny)
         if not tiny.any() or len(rows.distinct_rows()) < k:
             break
-        saved = replace(search, sample=replace(search.sample, block=rows)).on_sample()
+        saved = best_runs(replace(search, sample=replace(search.sample, block=rows)))
     if sound := [run for run in saved.runs if guard.holds(run.best.costs)]:
         return Saved(sound, False)
     run, rng = saved.runs[0], np.random.default_rng([search.method.settings.seed, 7])
@@ -38,7 +37,7 @@ def without_tiny_clusters(search: Search, guard: Guard, saved: Saved, afresh: bo
     for _ in range(4 * k):
         tiny_clusters = np.flatnonzero(guard.tiny(labels, k))
         for cluster in tiny_clusters.tolist():
-            labels = _split_into(cluster, labels, Pass(run.best.costs), search, rng)
+            labels = split_into(cluster, labels, Pass(run.best.costs), search, rng)
         run = search.begun_at(labels)
         if guard.holds(run.best.costs):
             return Saved([run], False)
@@ -48,22 +47,3 @@ def without_tiny_clusters(search: Search, guard: Guard, saved: Saved, afresh: bo
 
 def _labels(run: Run, search: Search) -> Array:
     return Pass(run.best.costs).cheapest(search.sample.block)[0]
-
-
-def _split_into(
-    cluster: int, labels: Array, current: Pass, search: Search, rng: np.random.Generator
-) -> Array:
-    """The labels, with a cluster's rows sent to their next best and half of a large cluster in their place."""
-    block, basis, labels = search.sample.block, search.method.basis, labels.copy()
-    prices = current.prices(block.take(labels == cluster))
-    prices[:, cluster] = np.inf
-    labels[labels == cluster] = prices.argmin(axis=1)
-    # Large clusters are likeliest, but the largest may be one row many times over.
-    odds = np.bincount(labels, block.row_weights()) ** 2
-    members = np.flatnonzero(labels == rng.choice(len(odds), p=odds / odds.sum()))
-    rows = block.take(members)
-    one, other = Pass(random_rows(rows, basis, 2, rng)).prices(rows).T
-    middle = Sorted(one - other, rows.row_weights()).at(0.5)
-    above = one - other > middle
-    labels[members[above if above.any() else one - other < middle]] = cluster
-    return labels

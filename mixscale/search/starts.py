@@ -50,6 +50,13 @@ def draw_rows(odds: Array, count: int, rng: np.random.Generator) -> Array:
     return np.searchsorted(running, rng.random(count) * running[-1], side="right")
 
 
+def draw_steadily(odds: Array, count: int, rng: np.random.Generator) -> Array:
+    """As `draw_rows`, but each row has a draw of its own, so slightly other odds mostly give the same rows."""
+    return (odds / rng.standard_exponential((count, len(odds)), np.float32).clip(1e-30)).argmax(
+        axis=1
+    )
+
+
 def random_rows(sample: Block, basis: Basis, k: int, rng: np.random.Generator) -> Costs:
     """k different rows."""
     seeds = _Seeds(sample, basis)
@@ -58,13 +65,19 @@ def random_rows(sample: Block, basis: Basis, k: int, rng: np.random.Generator) -
     return seeds.costs()
 
 
-def k_means_plus_plus(sample: Block, basis: Basis, k: int, rng: np.random.Generator) -> Costs:
+def k_means_plus_plus(
+    sample: Block,
+    basis: Basis,
+    k: int,
+    rng: np.random.Generator,
+    draw: Callable[[Array, int, np.random.Generator], Array] = draw_rows,
+) -> Costs:
     """Arthur and Vassilvitskii (2007): the best of a few rows, drawn in proportion to their cost."""
     seeds = _Seeds(sample, basis)
-    seeds.add(draw_rows(seeds.weights, 1, rng)[0])
+    seeds.add(draw(seeds.weights, 1, rng)[0])
     while len(seeds.rows) < k:
         odds = seeds.weights * seeds.nearest
-        candidates = draw_rows(odds if odds.any() else seeds.weights, 2 + int(np.log(k)), rng)
+        candidates = draw(odds if odds.any() else seeds.weights, 2 + int(np.log(k)), rng)
         distances = np.ascontiguousarray(seeds.distances(candidates).T)
         best = np.argmin((np.minimum(distances, seeds.nearest) * seeds.weights).sum(axis=1))
         seeds.add(candidates[best], distances[best])

@@ -20,9 +20,8 @@ from mixscale.methods.mixture import level_shares, surprises
 from mixscale.methods.tails import bend_for, sorted_columns
 from mixscale.search.one_cloud import without_steps
 
-# A valley counts if it is at most this high, as between equal normal groups 3.1 deviations apart.
-# Half as high, at 4 deviations, it sets two groups apart without further proof.
-LOW, _DEEP = 0.68, 0.34
+# A valley this low sets two groups apart, as it does equal normal groups 4 deviations apart.
+_DEEP = 0.35
 # The line has this many bins between the two clusters' means, and as many beyond each.
 _BINS = 30
 _KERNEL = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)

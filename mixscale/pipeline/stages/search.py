@@ -7,6 +7,7 @@ from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
+from mixscale.kernels.oddness import ORDINARY, beyond_fences
 from mixscale.methods.method import Method
 from mixscale.methods.tails import fences_for, sorted_columns
 from mixscale.model.state import ModelState
@@ -19,6 +20,7 @@ from mixscale.search.guarding import Guard, View
 from mixscale.search.restarts import Search
 from mixscale.search.sampling import Sample, distinct_rows, draw_sample
 from mixscale.search.sizing import without_tiny_clusters
+from mixscale.search.swapping import best_runs
 from mixscale.settings import Settings
 
 _VERDICTS = {
@@ -65,11 +67,11 @@ def find_clusters(
         sample = draw_sample(rows, method.basis, ks[-1], method.settings.seed)
         sample, ks = _with_enough_rows(job, rows, sample, ks)
     plain = Search(rows, sample, method.calibrated(sample.block))
-    search, kept = _guarded(plain, ks[-1])
+    search = _guarded(plain, ks[-1])
     search, choice = _with_k_chosen(job, search, ks)
     labellings = []
     if earlier:
-        labellings = warm_start.earlier_labels(earlier, encoding, method.basis, kept)
+        labellings = warm_start.earlier_labels(earlier, encoding, method.basis, sample.block)
     run = _searched(job, search, labellings)
     if search.view and search.guard:
         costs = search.view.of_plain_rows(search.guard.limited(run.best.costs))
@@ -77,19 +79,22 @@ def find_clusters(
     return Found(replace(plain, method=search.method), run, choice)
 
 
-def _guarded(search: Search, k: int) -> tuple[Search, Block]:
-    """The search with the view and guard that its method needs, and the sample's rows that are in view."""
+def _guarded(search: Search, k: int) -> Search:
+    """The search with the view and guard that its method needs."""
     method, block, fences = search.method, search.sample.block, None
     if not (method.counts_groups or method.settings.outliers):
-        return search, block
+        return search
     if method.settings.outliers and block.numbers.shape[1]:
         fences = fences_for(sorted_columns(block))
-        tame = View(fences, None)(block)
+        # Wild rows keep their places, so that the other rows keep their random draws.
+        tame = replace(
+            block, weights=block.row_weights() * (beyond_fences(block, fences) == ORDINARY)
+        )
         # Where the wild rows are needed to make up k different ones, none is wild.
         block, fences = (tame, fences) if _has_distinct(tame, k) else (block, None)
     sample = replace(search.sample, block=View(None, method.bend)(block))
     guard = Guard(sample.block, sample.whole, method.basis.weight, method.settings.outliers)
-    return replace(search, sample=sample, view=View(fences, method.bend), guard=guard), block
+    return replace(search, sample=sample, view=View(fences, method.bend), guard=guard)
 
 
 def _has_distinct(block: Block, count: int) -> bool:
@@ -135,7 +140,7 @@ def _searched(job: Session, search: Search, labellings: list[Array]) -> Run:
         )
     else:
         with job.watch.stage("starts"):
-            saved = final.from_labels(labellings) if labellings else search.on_sample()
+            saved = final.from_labels(labellings) if labellings else best_runs(search)
             if search.guard:
                 saved = without_tiny_clusters(search, search.guard, saved, afresh=not labellings)
                 saved = final.continued(saved)
