@@ -13,6 +13,7 @@ import pyarrow.csv
 import mixscale
 
 LABEL = "class"
+_MORE = "labelled"
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,10 @@ class Dataset:
     @property
     def k(self) -> int:
         return len(self.table[LABEL].unique())
+
+    @property
+    def kind(self) -> str:
+        return "categorical" if not self.numeric else "mixed" if self.categorical else "numeric"
 
     def fit(self, **options: Any) -> mixscale.Result:
         """Cluster it into as many clusters as it has classes, which are used only for scores."""
@@ -59,9 +64,24 @@ def folder() -> Path:
     return path.resolve()
 
 
+def more_names() -> list[str]:
+    """The tables beyond those of the papers."""
+    return list(_manifest(folder() / _MORE))
+
+
+def business_files() -> list[Path]:
+    """Tables without known classes, as people have them."""
+    return sorted((folder() / "business").glob("*.csv.gz"))
+
+
+def _manifest(home: Path) -> dict[str, Any]:
+    return json.loads((home / "manifest.json").read_text())
+
+
 def load(name: str) -> Dataset:
     """A table of the manifest. A set of documents has a `text` column and no others."""
-    entry = json.loads((folder() / "manifest.json").read_text())[name]
+    home = folder() if name in _manifest(folder()) else folder() / _MORE
+    entry = _manifest(home)[name]
     numeric, categorical = entry["numeric"], entry["categorical"]
     texts = [*categorical, LABEL, *filter(None, [entry.get("text_column")])]
     options = pyarrow.csv.ConvertOptions(
@@ -70,7 +90,7 @@ def load(name: str) -> Dataset:
         null_values=[""],
         strings_can_be_null=True,
     )
-    table = pyarrow.csv.read_csv(folder() / entry["file"], convert_options=options)
+    table = pyarrow.csv.read_csv(home / entry["file"], convert_options=options)
     return Dataset(name, entry["source"], table.combine_chunks(), numeric, categorical)
 
 
