@@ -97,4 +97,5 @@ def prepared(table, k, **options):
             profile_table(job.table, settings.roles, settings.for_method, job.runner)
         )
         block = Block.joined(job.rows(encoding).fold("", list, list.__add__))
-    return Prepared(encoding, method.calibrated(block), block)
+    method = method.calibrated(block)
+    return Prepared(encoding, method, method.bend(block) if method.bend else block)

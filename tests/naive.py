@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 from scipy.optimize import brentq
 from scipy.special import xlogy
-from scipy.stats import norm
+from scipy.stats import multivariate_normal, norm
 
 
 class Data(NamedTuple):
@@ -181,11 +181,12 @@ def fuzzy_kl(data, shares):
     return xlogy(rows[:, None], rows[:, None] / centres).sum(axis=2)
 
 
-def mixture(data, shares):
+def mixture(data, shares, floors=None):
     total = -np.log(shares.mean(axis=0))
-    for x in data.numbers.T:
+    floors = 0.3 * np.nanvar(data.numbers, axis=0) if floors is None else floors
+    for x, floor in zip(data.numbers.T, floors, strict=True):
         squares, seen = differences(x, shares, 2) ** 2, shares * ~np.isnan(x)[:, None]
-        variance = np.maximum((seen * squares).sum(axis=0) / seen.sum(axis=0), 0.3 * np.nanvar(x))
+        variance = np.maximum((seen * squares).sum(axis=0) / seen.sum(axis=0), floor)
         total = (
             total - norm.logpdf(np.sqrt(squares), scale=np.sqrt(variance)) * ~np.isnan(x)[:, None]
         )
@@ -193,6 +194,39 @@ def mixture(data, shares):
         smoothed = counts(y, shares) + np.bincount(y[y >= 0]) / (y >= 0).sum()
         total = total - by_level(y, np.log(smoothed / smoothed.sum(axis=1, keepdims=True)))
     return total
+
+
+def bent(x):
+    """The column as robust sees it, and the chance that two of its values are equal."""
+    seen = x[~np.isnan(x)]
+    middle = np.quantile(seen, 0.5, method="inverted_cdf")
+    distances = np.abs(seen - middle)
+    ordinary = np.quantile(distances[distances > 0], 0.98, method="inverted_cdf")
+    z = np.clip(np.arcsinh((x - middle) / np.minimum(distances, ordinary).mean()), -2.5, 2.5)
+    z -= np.nanmean(z)
+    ties = ((np.unique(seen, return_counts=True)[1] / len(seen)) ** 2).sum() - 1 / len(x)
+    return z / max(np.nanstd(z), np.nanmax(np.abs(z)) / 3), ties
+
+
+def robust(data, shares):
+    columns, ties = zip(*map(bent, data.numbers.T), strict=True)
+    lowest = min(0.1, len(ties) ** 2 / 100)
+    floors = lowest + (0.5 - lowest) * np.minimum(3 * np.array(ties), 1)
+    return mixture(Data(np.column_stack(columns), data.levels), shares, floors)
+
+
+def robust_with_correlations(numbers, shares):
+    """For rows of numbers without gaps."""
+    columns, ties = zip(*map(bent, numbers.T), strict=True)
+    z, ridge, lent = np.column_stack(columns), np.diag(0.01 + np.array(ties)), 4 * len(ties)
+    own = [np.cov(z.T, aweights=weights, ddof=0) for weights in shares.T]
+    pooled, costs = np.average(own, axis=0, weights=shares.sum(axis=0)), []
+    for weights, covariance in zip(shares.T, own, strict=True):
+        covariance = (weights.sum() * covariance + lent * pooled) / (weights.sum() + lent) + ridge
+        normal = multivariate_normal(np.average(z, axis=0, weights=weights), covariance)
+        noise = np.trace(np.linalg.solve(covariance, ridge)) / 2
+        costs.append(noise - normal.logpdf(z) - np.log(weights.mean()))
+    return np.column_stack(costs)
 
 
 def weighted(data, shares, p=2):

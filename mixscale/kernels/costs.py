@@ -55,7 +55,7 @@ class Costs:
     bend: Bend | None = None
     # [cluster, product]: also added, times the products of the row's numbers (see products.py).
     products: Array | None = None
-    # Outliers get a cluster like any row, but add nothing to the totals.
+    # Outliers get a cluster like any row, but pull no centre.
     outliers: Outliers | None = None
 
     def __len__(self) -> int:

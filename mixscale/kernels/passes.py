@@ -68,7 +68,8 @@ class Pass:
         """Share the rows out and add them up."""
         tally = (SoftTally if self._costs.soft else HardTally)(self._costs, self._pivots)
         for block in blocks:
-            for priced in map(self._without_outliers, self._price(block)):
+            for priced in self._price(block):
+                priced = self._without_outliers(priced, tally)
                 if self._costs.soft:
                     terms = self._share(priced)
                     if self._costs.fuzziness:
@@ -158,15 +159,19 @@ class Pass:
                 add_product_costs(rows.numbers, self._products, buffer)
             yield self._averaged(_Priced(rows, buffer, factors, given))
 
-    def _without_outliers(self, priced: _Priced) -> _Priced:
+    def _without_outliers(self, priced: _Priced, tally: HardTally | SoftTally) -> _Priced:
+        """The rows, with no weight on outliers. One that costs too much adds its limit to the objective."""
         if (outliers := self._costs.outliers) is None:
             return priced
         labels, lowest = self._choose(priced)
-        ordinary = lowest <= outliers.limits.take(labels)
+        limits = outliers.limits.take(labels)
+        odd = lowest > limits
+        tally.add_terms(priced.rows.take(odd), limits[odd])
         if outliers.fences is not None:
-            ordinary &= beyond_fences(priced.given, outliers.fences) == ORDINARY
-        rows = replace(priced.rows, weights=priced.rows.row_weights() * ordinary)
-        return priced._replace(rows=rows)
+            odd |= beyond_fences(priced.given, outliers.fences) != ORDINARY
+        if not odd.any():
+            return priced
+        return priced._replace(rows=replace(priced.rows, weights=priced.rows.row_weights() * ~odd))
 
     def _odd_columns(self, priced: _Priced, labels: Array, lowest: Array) -> Array:
         assert self._costs.outliers

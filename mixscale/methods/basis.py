@@ -34,6 +34,8 @@ class Basis:
     level_weight: Array
     # By slot: each level's share of its column's observed cells.
     frequencies: Array
+    # How many of the columns only repeat others, where the method has looked for that.
+    repeats: float = 0.0
 
     @property
     def columns(self) -> int:

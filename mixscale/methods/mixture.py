@@ -95,4 +95,4 @@ def surprises(basis: Basis, shares: Array) -> Array:
 
 def _prior(basis: Basis) -> Array:
     # With one column every split is as likely as any other, and smoothing alone would merge them.
-    return basis.one_row * basis.frequencies * (1 if basis.columns > 1 else 1e-9)
+    return basis.one_row * basis.frequencies * (1 if basis.columns - basis.repeats > 1.01 else 1e-9)

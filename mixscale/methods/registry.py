@@ -15,7 +15,6 @@ from mixscale.methods.weighted import Weighted
 from mixscale.settings import MethodSettings, flag
 
 METHODS: dict[str, type[Method]] = {
-    "robust": Robust,
     "prototypes": Prototypes,
     "gower": Gower,
     "representatives": Representatives,
@@ -24,6 +23,7 @@ METHODS: dict[str, type[Method]] = {
     "fuzzy-kl": FuzzyKl,
     "mixture": Mixture,
     "weighted": Weighted,
+    "robust": Robust,
 }
 
 _COMMON_DEFAULTS = {"missing": "skip", "init": "k-means++"}

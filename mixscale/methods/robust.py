@@ -41,7 +41,7 @@ class Robust(Mixture):
     flags_are_levels = True
     counts_groups = True
 
-    # By numeric column: how often two rows have the same value.
+    # By numeric column: how often two different rows have the same value.
     ties: Array = field(default_factory=lambda: np.empty(0))
     refinable: bool = False
     correlated: bool = False
@@ -71,6 +71,7 @@ class Robust(Mixture):
             numeric_importance=numeric,
             level_importance=levels,
             mismatch=levels,
+            repeats=float((1 - redundancy.shares).sum()),
         )
         complete = np.average(~np.isnan(sample.numbers).any(axis=1), weights=sample.row_weights())
         refinable = (
@@ -81,12 +82,13 @@ class Robust(Mixture):
             # Correlations would undo a weight: they find the same shape in a stretched column.
             and (basis.numeric_importance == 1).all()
         )
+        ties = np.array([column.tie_chance() for column in columns])
         return replace(
             self,
             basis=bent,
             bend=bend_for(columns),
             redundancy=redundancy,
-            ties=np.array([column.tie_chance() for column in columns]),
+            ties=np.maximum(ties - basis.one_row / basis.weight, 0),
             refinable=bool(refinable),
         )
 
@@ -112,20 +114,26 @@ class Robust(Mixture):
         covariances = (scatter + lent * scatter.sum(axis=0) / sizes.sum()) / (sizes + lent)
         # Seven copies at a seventh of the weight then span what one column does.
         weights = np.sqrt(np.outer(importance, importance))
-        covariances = covariances * weights + np.diag(_RIDGE + self.ties)
-        precisions = np.linalg.inv(covariances) * weights / 2
+        ridge = _RIDGE + self.ties
+        covariances = covariances * weights + np.diag(ridge)
+        inverses = np.linalg.inv(covariances)
+        precisions = inverses * weights / 2
         form = _about(precisions, np.where(sizes > 1e-300, means, plain.centres[..., None]))
         form -= _about(plain.rates[..., None] ** 2 * np.eye(columns), plain.centres[..., None])
         assert plain.gaps is not None
         normalisers = np.linalg.slogdet(covariances)[1] + importance.sum() * np.log(2 * np.pi)
+        # The ridge stands for noise on every cell. Charging for that noise keeps the steps downhill.
+        normalisers += np.diagonal(inverses, axis1=1, axis2=2) @ ridge
         # Directions in which copies cannot differ have the ridge alone, and tell nothing.
-        normalisers -= (1 - importance) @ np.log(_RIDGE + self.ties)
+        normalisers -= (1 - importance) @ (np.log(ridge) + 1)
         form[:, 0, 0] += normalisers / 2 + plain.gaps.sum(axis=1)
         return as_coefficients(form)
 
     @property
     def _variance_floors(self) -> Array:
-        lowest, highest = _FLOORS
+        # With only a number or two, each must be able to tell many groups apart.
+        lowest = min(_FLOORS[0], max(self.basis.numeric_importance.sum(), 1) ** 2 / 100)
+        highest = _FLOORS[1]
         return lowest + (highest - lowest) * np.minimum(3 * self.ties, 1)
 
     def _level_costs(self, totals: Totals) -> Array:

@@ -13,6 +13,7 @@ import numpy as np
 from pyarrow.fs import FileType
 
 from mixscale.kernels.buckets import Buckets
+from mixscale.kernels.costs import Outliers
 from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method
 from mixscale.search.descent import Run, Step
@@ -42,7 +43,7 @@ class Checkpoint:
     released_key: str | None = None
 
     def save(self, saved: Saved) -> None:
-        """Replace the file in one step. Costs follow from totals, so only totals are kept."""
+        """Replace the file in one step. Costs follow from totals, but for the outliers' limits."""
         arrays: dict[str, Any] = {}
         for number, run in enumerate(saved.runs):
             for place, totals in enumerate(
@@ -52,6 +53,9 @@ class Checkpoint:
                 parts |= vars(totals.buckets) if totals.buckets else {}
                 parts |= {} if totals.products is None else {"products": totals.products}
                 arrays |= {f"{number}.{place}.{name}": value for name, value in parts.items()}
+            for name, step in ("last", run.last), ("best", run.best):
+                if step.costs.outliers:
+                    arrays[f"{number}.{name}.limits"] = step.costs.outliers.limits
             if run.last.anchor:
                 arrays |= {
                     f"{number}.{name}": value for name, value in vars(run.last.anchor).items()
@@ -123,9 +127,12 @@ def _run(arrays: Any, number: int, stored: dict[str, Any], method: Method) -> Ru
         parts["products"] = arrays.get(f"{prefix}products")
         return Totals(float(arrays[f"{prefix}objective"]), buckets=buckets, **parts)
 
-    last, best = (
-        Step(source := totals(place), method.costs(source), totals(place + 1)) for place in (0, 2)
-    )
+    def step(name: str, place: int) -> Step:
+        source, limits = totals(place), arrays.get(f"{number}.{name}.limits")
+        outliers = None if limits is None else Outliers(limits)
+        return Step(source, replace(method.costs(source), outliers=outliers), totals(place + 1))
+
+    last, best = step("last", 0), step("best", 2)
     if f"{number}.reach" in arrays:
         last = replace(last, anchor=Anchor(arrays[f"{number}.centres"], arrays[f"{number}.reach"]))
     return Run(

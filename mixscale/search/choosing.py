@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cache, partial
-from itertools import chain, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -21,9 +21,10 @@ _STABLE = 0.7
 # A further cluster must explain this share of what the best k in the range explains.
 _WORTH = 0.07
 _MOST_OF_THE_GAIN = 0.75
-# A low valley is clear at this share of the one cloud's height. A shallow one also needs a
-# silhouette above the cloud's.
-_LOW, _LOWER, _SHALLOW = 0.5, 0.6, 0.85
+# A clear valley is at most this high, and at most this share of the one cloud's height.
+_LOW, _LOWER = 0.55, 0.6
+# Below this height, a valley is at least a sign of groups.
+_SHALLOW = 0.75
 # Groups are weak if their silhouette is this far above the one cloud's, or their gain this share.
 _SILHOUETTE_MARGIN, _GAIN_MARGIN = 0.05, 0.15
 
@@ -121,21 +122,13 @@ class _Chance:
         """The largest k whose clusters are all parted by valleys that the one cloud lacks."""
         # A cluster that explains nothing more is no further group, whatever valley chance gives it.
         useful = [b for a, b in pairwise(candidates) if b.get("gain", 1) > a.get("gain", 0)]
-        tried = [c for c in reversed([candidates[0], *useful]) if not c.get("tiny_cluster")]
-        low = (c for c in tried if self._parted(c, _LOW, _LOWER))
-        shallow = (c for c in tried if self._parted(c, _SHALLOW, _SHALLOW) and self.compact(c))
-        return next(chain(low, shallow), None)
+        return next(filter(self._parted, reversed([candidates[0], *useful])), None)
 
-    def compact(self, candidate: Candidate) -> bool:
-        """Whether a candidate's silhouette is well above the one cloud's."""
-        cloud = self.figures(candidate["k"])
-        return candidate["silhouette"] >= cloud["silhouette"] + _SILHOUETTE_MARGIN
-
-    def _parted(self, candidate: Candidate, highest: float, share: float) -> bool:
+    def _parted(self, candidate: Candidate) -> bool:
         height = 1 - candidate["separation"]
-        if height > highest:
+        if height > _LOW or candidate.get("tiny_cluster"):
             return False
-        return height <= share * (1 - self.figures(candidate["k"])["separation"])
+        return height <= _LOWER * (1 - self.figures(candidate["k"])["separation"])
 
     def _figures(self, k: int) -> dict[str, float]:
         found = self._runner.each(
@@ -153,16 +146,16 @@ def _verdict(
     """The verdict is on the table, so it may rest on another k than the one that was chosen."""
     if clear:
         where = "" if clear is best else f"at k = {clear['k']}, "
-        cloud = chance.figures(clear["k"])["separation"]
+        theirs = chance.figures(clear["k"])["separation"]
         return (
             "clear",
-            f"{where}separation {clear['separation']:.2f}, against {cloud:.2f} for one cloud",
+            f"{where}separation {clear['separation']:.2f}, against {theirs:.2f} for one cloud",
         )
     cloud = chance.figures(best["k"])
     weak = (
-        chance.compact(best)
+        best["silhouette"] >= cloud["silhouette"] + _SILHOUETTE_MARGIN
         or best["groups"] > cloud["groups"]
-        or any(c["separation"] >= 1 - _LOW for c in candidates)
+        or any(c["separation"] >= 1 - _SHALLOW for c in candidates)
         or best.get("gain", 0) > max(cloud.get("gain", 0), 0.1) * (1 + _GAIN_MARGIN)
     )
     grounds = (

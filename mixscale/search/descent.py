@@ -21,6 +21,11 @@ from mixscale.search.guarding import Guard
 # Minkowski centres are refined until they move by less than this many standard deviations.
 _SETTLED = 1e-5
 _REFINEMENTS = 12
+# The last two steps together may change the objective by this many times the tolerance.
+_SETTLING = 10
+# Outliers' limits follow the costs for this many steps. Then they stay, or rows near them would
+# go in and out for ever.
+_LIMITING_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -96,6 +101,11 @@ class Descent:
             return replace(run, converged=True)
         state = _state(step)
         small = abs(run.last.merit - step.merit) < self.tol * self.method.yardstick(step.merit)
+        if self.guard and len(run.history) > 1:
+            # Guarded steps can go uphill, and a change that only passes through zero is no end.
+            small &= abs(
+                run.history[-2] - step.merit
+            ) < _SETTLING * self.tol * self.method.yardstick(step.merit)
         best = run.best if rose and on_rise == OnRise.REMEMBER_BEST else step
         history = (*run.history, step.merit)
         return Run(step, best, history, run.states | {state}, small or state in run.states)
@@ -117,7 +127,10 @@ class Descent:
         stopping.check()
         source = self._revived(source)
         costs = self.method.costs(source)
-        costs = self.guard.limited(costs) if self.guard else costs
+        if self.guard and last and number > _LIMITING_STEPS:
+            costs = replace(costs, outliers=last.costs.outliers)
+        elif self.guard:
+            costs = self.guard.limited(costs)
         title = f"Pass {number}"
         if not (
             self.skipping and self.method.only_centres_move and isinstance(self.rows, TableRows)

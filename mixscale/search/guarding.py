@@ -75,7 +75,7 @@ def _through(
 
 @dataclass(frozen=True)
 class Guard:
-    """Judges costs by the sample. It keeps no state, so a resumed run judges as an unbroken one does."""
+    """Judges costs by the sample."""
 
     sample: Block
     whole: bool

@@ -74,6 +74,7 @@ CASES = [
     Case({"method": "entropy", "degree": 2}),
     Case({"method": "fuzzy-kl"}, naive.fuzzy_kl),
     Case({"method": "mixture"}, naive.mixture),
+    Case({"method": "robust"}, naive.robust),
     Case({"method": "mixture", "fuzziness": 1.1}, never_rises=False),
     *(Case({"method": "weighted", "p": p}, partial(naive.weighted, p=p)) for p in (2, 2.7)),
 ]
@@ -185,7 +186,8 @@ def test_a_row_weight_of_three_is_three_rows(case):
     np.testing.assert_allclose(weighted.sizes, repeated.sizes, rtol=tolerance)
 
 
-@each(CASES)
+# robust counts the three copies once, so test_robust.py weighs its columns.
+@each([case for case in CASES if case.options["method"] != "robust"])
 def test_a_heavy_column_decides_the_clusters(case):
     rng = np.random.default_rng(0)
     first, second = rng.integers(2, size=(2, 200))
@@ -208,7 +210,7 @@ def test_duplicate_rows_never_stop_a_fit(method, init):
     summary = mixscale.fit(rows, 4, method=method, init=init, n_init=2).summary
     assert sum(summary["sizes"]) == 44
     assert np.isfinite(summary["objective"])
-    if method != "mixture":
+    if method not in ("mixture", "robust"):
         assert summary["sizes"] == [40, 2, 1, 1]
 
 

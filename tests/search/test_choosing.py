@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from sklearn.metrics import pairwise_distances, silhouette_score
+from sklearn.metrics import adjusted_rand_score, pairwise_distances, silhouette_score
 
 import mixscale
+from benchmarks.planted import one_blob, planted_groups
 from mixscale.search.judging import silhouette
 from tests.helpers import refusal, run, written
 
@@ -47,9 +48,9 @@ def test_noise_has_no_clear_clusters(noise):
     assert "silhouette" in result.stdout
 
 
-def test_a_long_tail_does_not_hide_real_groups(census):
+def test_a_long_tail_does_not_hide_groups_that_overlap(census):
     choice = mixscale.fit(census, "2..4", ignore="group").summary["choice"]
-    assert (choice["k"], choice["clear"]) == (3, True)
+    assert (choice["k"], choice["verdict"]) == (3, "weak")
 
 
 def test_two_peaks_in_one_column_are_clear():
@@ -73,3 +74,43 @@ def test_the_silhouette_equals_scikit_learns():
     )
     expected = silhouette_score(distances, labels, metric="precomputed")
     assert silhouette(distances, labels, np.ones(50)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_segment_counts_planted_groups_beside_a_column_of_noise(seed):
+    columns, groups = planted_groups(100 + seed)
+    result = mixscale.segment(columns)
+    choice = result.summary["choice"]
+    assert (choice["k"], choice["verdict"]) == (len(set(groups)), "clear")
+    assert len(set(choice["alternatives"]) - {choice["k"]}) == 2
+    assert adjusted_rand_score(groups, result.labels) > 0.95
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("method", ["robust", "prototypes"])
+def test_one_correlated_blob_is_not_clear(seed, method):
+    choice = mixscale.fit(one_blob(100 + seed), "2..4", method=method).summary["choice"]
+    assert not choice["clear"]
+
+
+def test_one_cloud_is_still_cut_and_called_so():
+    rows = np.random.default_rng(0).normal(size=(1000, 3)) @ np.triu(np.ones((3, 3)))
+    with pytest.warns(mixscale.MixscaleWarning, match="a useful cut of one cloud"):
+        summary = mixscale.segment(rows).summary
+    assert summary["choice"]["verdict"] == "none"
+    assert min(summary["sizes"]) > 100
+
+
+def test_more_rows_do_not_raise_k():
+    rng = np.random.default_rng(0)
+    rows = rng.lognormal(sigma=0.4, size=(40_000, 4)) + 4 * np.eye(4)[rng.integers(3, size=40_000)]
+    assert mixscale.segment(rows).model.k == mixscale.segment(rows[:500]).model.k == 3
+
+
+def test_the_verdict_names_the_clear_k_when_bic_asks_for_more():
+    rng = np.random.default_rng(0)
+    rows = rng.normal(size=(1000, 1)) + 0.5 * rng.normal(size=(1000, 8))
+    rows[500:, :3] += 12
+    choice = mixscale.fit(rows, "2..5", method="mixture").summary["choice"]
+    assert choice["k"] > 2
+    assert (choice["verdict"], choice["clear_k"], choice["alternatives"][0]) == ("clear", 2, 2)

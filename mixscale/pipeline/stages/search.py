@@ -73,8 +73,8 @@ def find_clusters(
     if earlier:
         labellings = warm_start.earlier_labels(earlier, encoding, method.basis, sample.block)
     run = _searched(job, search, labellings)
-    if search.view and search.guard:
-        costs = search.view.of_plain_rows(search.guard.limited(run.best.costs))
+    if search.view:
+        costs = search.view.of_plain_rows(run.best.costs)
         run = replace(run, best=replace(run.best, costs=costs))
     return Found(replace(plain, method=search.method), run, choice)
 
