@@ -33,7 +33,7 @@ _SHARED_PARAMETERS = """\
     clip : float, optional
         Cap numbers at the quantiles `clip` and `1 - clip`.
     fuzziness : float, optional
-        An exponent above 1, which shares each row among the clusters.
+        An exponent above 1, which shares each row among the clusters. `Robust` refuses it.
     init : {"k-means++", "random", "huang", "cao", "anomalous"}, optional
         How the first centres are chosen. Each method has its own default.
     n_init : int, optional

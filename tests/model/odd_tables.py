@@ -66,6 +66,13 @@ def european(count):
 
 
 UTC = pa.timestamp("us", "UTC")
+# Vietnamese vowels in each of their tones.
+VOWELS = [
+    unicodedata.normalize(
+        "NFC", "".join(v + t for v in some for t in "\u0300\u0301\u0303\u0309\u0323")
+    )
+    for some in ("aăâe", "êioô", "ơuưy")
+]
 MONEY = pa.decimal128(9, 2)
 COLUMNS = {
     "turkish": levels(["İzmir", "ısparta", "Straße"], ["izmir", "ıSPARTA", "STRAẞE"], ["Isparta"]),
@@ -79,6 +86,9 @@ COLUMNS = {
         ["Zoë é", "Việt", "서울 Å"],
         [nfd("ZOË É"), nfd("việt"), nfd("서울 å"), "Zoe\u0308 é", "Viê\u0323t", "서울 \u212b"],
         ["Zoe e"],
+    ),
+    "many accents": levels(
+        VOWELS, [nfd(vowels.upper()) for vowels in VOWELS] + [v[:9] + nfd(v[9:]) for v in VOWELS]
     ),
     "quotes": levels(
         ['it\'s "odd"; --', "c\\d% \\u0041 `x`", "${env:HOME} $1 :v {0}"], strays=["c\\d", "_mx_0"]

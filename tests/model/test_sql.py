@@ -111,6 +111,13 @@ def test_exact_ties_go_where_predict_sends_them(real_database):
     assert scored(real_database, model, rows)["cluster"].to_pylist() == model.predict(rows).tolist()
 
 
+def test_a_table_of_300_columns_is_within_each_databases_limits(real_database):
+    rng = np.random.default_rng(0)
+    rows = {f"x{j}": rng.normal(size=40) for j in range(180)}
+    rows |= {f"c{j}": rng.choice(["A", "b", "7"], 40) for j in range(120)}
+    scored(real_database, mixscale.fit(rows, 3, n_init=1).model, pa.table(rows))
+
+
 def test_names_stay_names(database):
     names = ['it\'s "odd"; --', "a`b\\c", "%s", "İ x", "select", "_mx_cost"]
     names += ["${env:HOME}", "a.b"] * (database.dialect != "bigquery")
@@ -173,6 +180,14 @@ def test_more_clusters_add_numbers_to_the_query_but_no_terms():
         # For each added cluster: a cost for each level, three numbers for each other column, a name.
         assert len(many) - len(few) < 28 * (320 * 11 + 6 * 3 * 21 + 400)
         sqlglot.parse_one(many, dialect)
+
+
+def test_duckdb_plans_no_join_and_so_keeps_the_rows_order():
+    fitted, new, options = odd_tables.tables(list(odd_tables.COLUMNS), np.random.default_rng(0))
+    query = to_sql(mixscale.fit(fitted, 3, n_init=1, **options).model._state, "t", "duckdb")
+    with duckdb.connect() as connection:
+        connection.register("t", new)
+        assert "join" not in str(connection.sql(f"EXPLAIN {query}").fetchall()).lower()
 
 
 @pytest.mark.skipif(not os.environ.get("MIXSCALE_SQL_MILLION"), reason="takes minutes")

@@ -79,6 +79,9 @@ class Dialect(ABC):
     def matches(self, text: str, pattern: str) -> str:
         """Whether the regular expression, which is plain text, is found."""
 
+    def is_among(self, text: str, words: Sequence[str]) -> str:
+        return f"({text} IN ({', '.join(map(self.string, words))}))"
+
     def is_number(self, column: str) -> str:
         """Whether the column has a numeric type. The query is written without knowing."""
         return self.matches(f"LOWER(TYPEOF({column}))", _NUMERIC_TYPES)

@@ -32,6 +32,10 @@ class DuckDb(Dialect):
     def matches(self, text: str, pattern: str) -> str:
         return f"REGEXP_MATCHES({text}, {self.string(pattern)})"
 
+    def is_among(self, text: str, words: Sequence[str]) -> str:
+        # DuckDB would plan each long IN as a join, and takes seconds over a few hundred joins.
+        return f"LIST_CONTAINS({self.strings(words)}, {text})"
+
     def micros(self, time: str) -> str:
         return f"EPOCH_US({time})"
 

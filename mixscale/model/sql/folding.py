@@ -19,6 +19,8 @@ from mixscale.sources.reading.level_names import strings
 # Beyond this character, Unicode has neither letter case, nor space, nor other forms.
 _LAST = min(0x2FFFF, sys.maxunicode)
 _HANGUL = range(0xAC00, 0xD7A4)
+# Parsers run out of stack on calls that are nested much deeper than this.
+_DEEPEST = 20
 
 
 def without_space(text: str, dialect: Dialect) -> str:
@@ -56,11 +58,13 @@ def _decomposed_if_mixed(text: str, keys: Sequence[str], steps: Steps) -> str:
     dialect, cell = steps.dialect, steps.let(text)
     loose = {mark for parts in replacements.values() for mark in parts[1:]}
     loose |= {old for old in replacements if unicodedata.normalize("NFC", old[0]) != old[0]}
-    apart = cell
-    for old, new in replacements.items():
-        apart = f"REPLACE({apart}, {dialect.string(old)}, {dialect.string(new)})"
     bare = dialect.translated(cell, "".join(sorted(set("".join(loose)))), "")
-    return f"CASE WHEN {bare} = {cell} THEN {cell} ELSE {apart} END"
+    # NULL for a cell without a loose accent, which makes the replacements cost nothing.
+    apart = f"CASE WHEN {bare} <> {cell} THEN {cell} END"
+    for count, (old, new) in enumerate(replacements.items(), 1):
+        apart = f"REPLACE({apart}, {dialect.string(old)}, {dialect.string(new)})"
+        apart = apart if count % _DEEPEST else steps.let(apart)
+    return f"COALESCE({apart}, {cell})"
 
 
 def _other_forms(keys: Sequence[str]) -> Iterator[tuple[str, str]]:

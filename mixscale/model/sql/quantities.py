@@ -50,8 +50,7 @@ def quantity(column: NumericColumn, reading: Reading, steps: Steps) -> str:
 
 def is_gap(text: str, reading: Reading, steps: Steps) -> str:
     """Whether trimmed text is empty, or one of the words for a gap."""
-    words = ", ".join(map(steps.dialect.string, ("", *reading.gap_words)))
-    return f"(COALESCE({text}, '') IN ({words}))"
+    return steps.dialect.is_among(f"COALESCE({text}, '')", ("", *reading.gap_words))
 
 
 def written_number(text: str, reading: Reading, steps: Steps) -> str:
