@@ -34,7 +34,7 @@ class DuckDb(Dialect):
 
     def is_among(self, text: str, words: Sequence[str]) -> str:
         # DuckDB would plan each long IN as a join, and takes seconds over a few hundred joins.
-        return f"LIST_CONTAINS({self.strings(words)}, {text})"
+        return f"({self.position(self.strings(words), text)} IS NOT NULL)"
 
     def micros(self, time: str) -> str:
         return f"EPOCH_US({time})"
