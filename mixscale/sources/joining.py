@@ -134,7 +134,7 @@ class Joined:
                 continue
             if not any(kind_of(arrow_type) == Kind.TEXT for arrow_type in stored[name]):
                 # Only text files have it; or it is a folder's key, which is taken at its word.
-                if name in staged or wish.known:
+                if name in staged or (wish.known and wish.known.levels):
                     glimpses[name] = Evidence(), True
             elif wish.known or not wish.used or released:
                 needed = (wish.known and not wish.known.levels) or (

@@ -236,3 +236,10 @@ def test_a_batch_holds_no_text_of_the_batches_before_it(monkeypatch):
     with session("describe", path, Settings(), Progress()) as job:
         batches = job.table.partitions[0].read([job.table.copied("note")])
         assert max(batch.get_total_buffer_size() for batch in batches) < 2**21
+
+
+def test_a_padded_folder_key_is_the_number_that_the_model_knows():
+    model = mixscale.fit({"month": [1, 1, 9], "x": [1.0, 1, 1.1]}, 2, columns="month").model
+    for month in ("01", "09"):
+        written({"x": [1.0]}, f"hive/month={month}/0.parquet")
+    assert model.predict("hive").tolist() == [0, 1]
