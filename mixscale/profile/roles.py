@@ -8,10 +8,11 @@ from enum import StrEnum
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
 from mixscale.settings import RoleSettings
+from mixscale.sources.kinds import QUANTITIES, Kind
 from mixscale.sources.naming import is_long
 from mixscale.sources.reading import keys
 from mixscale.sources.reading.level_names import level_keys, strings
-from mixscale.sources.schema import QUANTITIES, Field, Kind
+from mixscale.sources.schema import Field
 from mixscale.sources.table import Table
 
 # Keys by other names are known before any row is profiled: see sources/reading/keys.py.

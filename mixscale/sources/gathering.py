@@ -13,12 +13,12 @@ import pyarrow as pa
 
 from mixscale import stopping
 from mixscale.sources.cells import column_of
+from mixscale.sources.conforming import converted
 from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.sources.looking import Window
 from mixscale.sources.reading.copying import spellings
 from mixscale.sources.reading.evidence import Evidence, examine, share_of_values
 from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import converted
 from mixscale.sources.table import Piece, rows_within_bytes
 from mixscale.sources.wishes import Wish
 

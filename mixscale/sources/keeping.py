@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 import pyarrow as pa
 
 from mixscale import stopping
-from mixscale.sources.schema import CODED_TEXT
+from mixscale.sources.kinds import CODED_TEXT
 
 _NARROW_TEXT = pa.dictionary(pa.uint8(), pa.string())
 

@@ -7,12 +7,13 @@ import numpy as np
 import pyarrow as pa
 
 from mixscale.sources.cells import NumberReader, column_of
+from mixscale.sources.conforming import conform, converted
 from mixscale.sources.kinds import CODED_TEXT, Kind
 from mixscale.sources.looking import Window, scattered
 from mixscale.sources.reading import keys
 from mixscale.sources.reading.column_reading import cleaned
 from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import Field, conform, converted
+from mixscale.sources.schema import Field
 from mixscale.sources.table import BATCH_BYTES, Piece
 
 _LONG_ROWS = 2**16

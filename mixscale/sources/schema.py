@@ -9,15 +9,12 @@ from itertools import pairwise
 from typing import Any, Protocol
 
 import pyarrow as pa
-import pyarrow.compute as pc
 from pyarrow import types
 
 from mixscale import limits
 from mixscale.errors import InputError, listing
-from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of, plain_type
-from mixscale.sources.kinds import QUANTITIES as QUANTITIES
+from mixscale.sources.kinds import Kind, kind_of, plain_type
 from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.reading.level_names import as_text
 
 
 @dataclass(frozen=True)
@@ -169,61 +166,6 @@ def _orders(files: Sequence[Described]) -> dict[str, tuple[str, ...]]:
             if steps.issuperset(pairwise(order)):
                 orders[name] = order
     return orders
-
-
-def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
-    """A batch with exactly these columns in these types. An absent column is all gaps."""
-    present = dict(zip(batch.column_names, batch.columns, strict=True))
-    columns = []
-    for field in fields:
-        target = CODED_TEXT if field.kind == Kind.TEXT else field.type
-        column = present.get(field.source or field.name)
-        if column is None or column.null_count == len(column) or types.is_null(target):
-            column = pa.nulls(batch.num_rows, target)
-        elif column.type != target or (field.reading and target == CODED_TEXT):
-            try:
-                cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-                column = _read(cells, field, target)
-            except pa.ArrowException as error:
-                raise InputError(
-                    f"column {field.name!r} in {file} cannot be read as {field.type}, its type in "
-                    f"the other files ({error}). Write it with one type, or --ignore it."
-                ) from None
-        if field.reading and field.kind == Kind.NUMBER:
-            column = field.reading.without_placeholders(column)
-        columns.append(column)
-    return pa.Table.from_arrays(columns, [field.name for field in fields])
-
-
-def _read(cells: pa.Array, field: Field, target: pa.DataType) -> pa.Array:
-    if field.reading is None or kind_of(cells.type) != Kind.TEXT:
-        return converted(cells, target)
-    if target == CODED_TEXT:
-        return field.reading.level_names(converted(cells, target))
-    if not types.is_string(cells.type):
-        cells = converted(cells, CODED_TEXT)
-    return converted(field.reading.values(cells, types.is_integer(target)), target)
-
-
-def converted(array: pa.Array, target: pa.DataType) -> pa.Array:
-    """The same values in another type."""
-    if array.type == target and not (target == CODED_TEXT and array.dictionary.null_count):
-        return array
-    if isinstance(array, pa.ExtensionArray):
-        return converted(array.storage, target)
-    if types.is_run_end_encoded(array.type):
-        return converted(pc.run_end_decode(array), target)
-    if types.is_dictionary(array.type):
-        if target != CODED_TEXT:
-            return converted(array.dictionary_decode(), target)
-        if not array.dictionary.null_count:
-            names = as_text(array.dictionary)
-            return pa.DictionaryArray.from_arrays(array.indices.cast(pa.int32()), names)
-        array = as_text(array.dictionary).take(array.indices)
-    if target == CODED_TEXT:
-        return as_text(array).dictionary_encode()
-    # Widening integers to float may round; no other cast may lose anything.
-    return array.cast(target, safe=not types.is_floating(target))
 
 
 def is_zoned(arrow_type: pa.DataType) -> bool:

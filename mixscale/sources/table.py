@@ -11,10 +11,11 @@ import pyarrow as pa
 from mixscale import stopping
 from mixscale.errors import InputError, suggestion
 from mixscale.sources.cells import CellError
+from mixscale.sources.conforming import conform
 from mixscale.sources.keeping import KeptBatches
 from mixscale.sources.kinds import Kind, kind_of
 from mixscale.sources.reading.remembered import FileLayout
-from mixscale.sources.schema import Field, conform
+from mixscale.sources.schema import Field
 
 # These sizes depend on the input alone, never on the machine, so that results do not either.
 _BATCH_CELLS = 2**22
