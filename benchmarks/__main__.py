@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks import imputation, quality, scale, segmenting, speed
+from benchmarks import imputation, quality, scale, segmenting, shapes, speed
 
 CASES = {
     case.__name__.replace("_", "-"): case
@@ -10,6 +10,7 @@ CASES = {
         *(speed.main_job, speed.one_pass, speed.k_prototypes, speed.mixture, speed.demo),
         *(speed.choosing, speed.methods, scale.floor, scale.memory, scale.workers),
         *(scale.scheduling, scale.distant_rows, scale.convergence, scale.layouts, scale.k_cmm),
+        *(shapes.segment, shapes.orders, shapes.csv, shapes.many_columns),
         *(quality.quality, segmenting.verdicts, segmenting.steadiness, imputation.imputers),
     )
 }

@@ -40,8 +40,8 @@ def python(*arguments: object) -> Measured:
     return _run([sys.executable, *map(str, arguments)])
 
 
-def job(table: Path, *options: object, k: object = 8) -> Measured:
-    """The whole `fit` process, from the input to labels on disk."""
+def job(table: Path, *options: object, k: object = 8, command: str = "fit") -> Measured:
+    """The whole process, from the input to labels on disk."""
     with tempfile.TemporaryDirectory(dir=WORK) as folder:
         arguments = [
             "--k",
@@ -53,12 +53,12 @@ def job(table: Path, *options: object, k: object = 8) -> Measured:
             "--json",
             "--quiet",
         ]
-        return python("-m", "mixscale.pipeline", table, *arguments, *options)
+        return python("-m", "mixscale", command, table, *arguments, *options)
 
 
 def warm_up(*options: object) -> None:
     """Compile the kernels that a job with these options needs."""
-    job(adult_like(100_000), *options)
+    job(adult_like(200_000), *options)
 
 
 def peer(name: str, *arguments: object) -> Measured:

@@ -137,6 +137,14 @@ def kmodes_pass(path: str, k: str) -> float:
     return _per_pass(fit, 1, 4)
 
 
+def polars_conversion(path: str) -> None:
+    """CSV to Parquet by Polars' streaming engine."""
+    import polars as pl
+
+    with tempfile.TemporaryDirectory() as folder:
+        pl.scan_csv(path, infer_schema_length=10_000).sink_parquet(f"{folder}/table.parquet")
+
+
 def stepmix_labels(numbers: Any, codes: Any, k: int, seed: int, starts: int, tol: float) -> Any:
     """StepMix's latent classes, with its own models for gaps.
 

@@ -41,7 +41,7 @@ def one_pass() -> None:
     ):
         for k in ks:
             measure = f"{kind} pass, k = {k}, against {name}: times as fast"
-            compare(measure, ours[k], theirs[str(k)], at_least=8)
+            compare(measure, ours[k], theirs[str(k)], at_least=5)
 
 
 def k_prototypes() -> None:

@@ -4,6 +4,7 @@ import os
 import shutil
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -135,3 +136,36 @@ def as_csv(rows: int) -> Path:
         f"adult-{rows}.csv",
         lambda path: pyarrow.csv.write_csv(pq.read_table(adult_like(rows)), path),
     )
+
+
+def orders(rows: int) -> Path:
+    """Synthetic orders: a unique text key, a time, amounts, and products of thousands of levels."""
+
+    def batch(first: int) -> pa.Table:
+        rng, count = np.random.default_rng(first), min(MILLION, rows - first)
+        product = rng.zipf(1.3, count) % 5000
+        keys = np.frombuffer(rng.bytes(8 * count).hex().encode(), "S16")
+        seconds = 1.7e9 + 3 * (first + np.arange(count)) + rng.integers(3, size=count)
+
+        def named(kind: str, codes: Any) -> pa.Array:
+            return pa.array([f"{kind} {code}" for code in range(5000)]).take(codes)
+
+        return pa.table(
+            {
+                "order_ref": pa.array(keys).cast(pa.string()),
+                "placed": seconds.astype("datetime64[s]"),
+                "product": named("product", product),
+                "channel": named("channel", (product + rng.integers(2, size=count)) % 4),
+                "country": named("country", rng.geometric(0.2, count) % 30),
+                "quantity": rng.geometric(0.4, count),
+                "price": (rng.lognormal(2, 0.5, count) * (1 + product % 7)).round(2),
+                "discount": rng.choice([0, 0, 0, 5, 10, 20], count),
+            }
+        )
+
+    def write(path: Path) -> None:
+        with pq.ParquetWriter(path, batch(rows - 1).schema) as writer:
+            for first in range(0, rows, MILLION):
+                writer.write_table(batch(first))
+
+    return made(f"orders-{rows}.parquet", write)

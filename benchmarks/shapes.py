@@ -1,0 +1,53 @@
+"""Benchmarks on the tables that people have: keys, text files and many columns; and of `segment`."""
+
+from functools import partial
+
+from benchmarks import tables
+from benchmarks.measuring import compare, in_turn, job, peer, report
+from benchmarks.tables import MILLION, adult_like
+
+
+def segment() -> None:
+    """`segment` against `fit`, on a large table with k given and on a small one without."""
+    large, small = adult_like(10 * MILLION), adult_like(7000)
+    segmenting = partial(job, command="segment")
+    segmenting(adult_like(200_000), k="auto")
+    job(adult_like(200_000))
+    ours, plain = in_turn(partial(segmenting, large), partial(job, large))
+    measure = "`segment --k 8` against `fit --k 8`, 10M rows: times as long"
+    compare(measure, ours.seconds, plain.seconds, at_most=1.5)
+    report("its private memory, GB", "", ours.private / 1e9, at_most=1.5)
+    explaining = plain.result["seconds"]["explain"]
+    report("finding `fit`'s rules and traits: % of the job", "", 100 * explaining / plain.seconds)
+    ours, plain = in_turn(partial(segmenting, small, k="auto"), partial(job, small, k=4))
+    measure = "`segment` choosing k against `fit --k 4`, 7,000 rows: times as long"
+    compare(measure, ours.seconds, plain.seconds, at_most=3)
+
+
+def orders() -> None:
+    """What a unique text key costs when the fit has to find out that it is one."""
+    table = tables.orders(10 * MILLION)
+    job(tables.orders(200_000))
+    found, told = in_turn(partial(job, table), partial(job, table, "--ignore", "order_ref"))
+    measure = "10M orders with their text key, against `--ignore` on it: times as long"
+    compare(measure, found.seconds, told.seconds, at_most=1.15)
+
+
+def csv() -> None:
+    """The whole job on text, against only converting it."""
+    table = tables.as_csv(10 * MILLION)
+    job(tables.as_csv(200_000))
+    ours, theirs = in_turn(partial(job, table), partial(peer, "polars_conversion", table))
+    measure = "10M rows of CSV, against Polars' conversion to Parquet: times as long"
+    compare(measure, ours.seconds, theirs.seconds, at_most=2)
+    report("its private memory, GB", "", ours.private / 1e9, at_most=2)
+
+
+def many_columns() -> None:
+    """A wide table against decoding it."""
+    table = tables.wide(MILLION, 200)
+    job(adult_like(200_000))
+    ours, decode = in_turn(partial(job, table), partial(peer, "decode", table))
+    measure = "1M rows of 200 columns, against decoding: times as long"
+    compare(measure, ours.seconds, decode.result["seconds"])
+    report("its private memory, GB", "", ours.private / 1e9, at_most=2)
