@@ -11,7 +11,7 @@ from pathlib import Path
 from mixscale.errors import InputError, OutputBusyError
 from mixscale.output.folder import OWNER, STAGING, Output
 from mixscale.output.replacing import Contents, Intent
-from mixscale.sources.locks import FolderLock
+from mixscale.sources.locks import FolderLock, apart_from_first_release
 from mixscale.sources.places import UNFINISHED, Place
 
 
@@ -38,13 +38,17 @@ class LocalOutput(Output):
             raise InputError(
                 f"cannot write and lock a file beside {self.place}: {error.strerror}. Choose another --out."
             ) from None
+        busy = OutputBusyError(
+            f"another run is writing {self.place}. Wait for it, or choose another --out."
+        )
         if not free:
-            raise OutputBusyError(
-                f"another run is writing {self.place}. Wait for it, or choose another --out."
-            )
+            raise busy
         try:
-            with super().claimed():
-                yield
+            with apart_from_first_release(self._workspace) as alone:
+                if not alone:
+                    raise busy
+                with super().claimed():
+                    yield
         finally:
             lock.release()
 

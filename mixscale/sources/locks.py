@@ -1,6 +1,8 @@
 """A lock on a folder, which the system frees when its process ends. So a dead run never blocks."""
 
-from contextlib import suppress
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 LOCK_FILE = "lock"
@@ -39,3 +41,24 @@ class FolderLock:
         self._lock.release()
         with suppress(OSError):
             self._file.parent.rmdir()
+
+
+@contextmanager
+def apart_from_first_release(folder: Path) -> Iterator[bool]:
+    """Also lock the folder itself, as version 0.1.0 does. Gives False if a run of that version has it.
+
+    A job can still be running when its machine is upgraded, and neither run may miss the other.
+    """
+    with ExitStack() as stack:
+        free = True
+        # Where a folder cannot be locked, that version cannot run either.
+        with suppress(ImportError, OSError):
+            import fcntl
+
+            handle = os.open(folder, os.O_RDONLY)
+            stack.callback(os.close, handle)
+            try:
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            except BlockingIOError:
+                free = False
+        yield free

@@ -1,6 +1,7 @@
 """Using mixscale and noting what comes of it. The recorder and the tests both look through here."""
 
 import errno
+import fcntl
 import json
 import os
 import shlex
@@ -97,25 +98,15 @@ def write_long_table():
     pq.write_table(pa.concat_tables([pq.read_table("tables/rows.parquet")] * 600), "long.parquet")
 
 
-def long_fit(after_checkpoint):
-    """The exit code of a fit that calls this function whenever it has saved a checkpoint."""
+def cut_short(how):
+    """The exit code of a fit that is stopped just after its first checkpoint."""
     mixscale.fit  # noqa: B018 - loads the modules, among which the class is found by its name
     modules = [module for name, module in sys.modules.items() if name.startswith("mixscale.")]
     (kind,) = {module.Checkpoint for module in modules if hasattr(module, "Checkpoint")}
     save = kind.save
 
-    def save_and_call(*arguments):
+    def save_and_stop(*arguments):
         save(*arguments)
-        after_checkpoint()
-
-    with mock.patch.object(kind, "save", save_and_call):
-        return run(LONG_FIT).exit_code
-
-
-def cut_short(how):
-    """The exit code of a fit that is stopped just after its first checkpoint."""
-
-    def stop():
         if how == "full disk":
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
         signal.getsignal(signal.Signals[how])(signal.Signals[how], None)
@@ -123,16 +114,21 @@ def cut_short(how):
     # A process in the background starts with Ctrl-C ignored.
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     try:
-        return long_fit(stop)
+        with mock.patch.object(kind, "save", save_and_stop):
+            return run(LONG_FIT).exit_code
     finally:
         signal.signal(signal.SIGINT, before)
 
 
 def while_busy():
-    """The exit code of a fit whose output another fit is writing."""
-    codes = []
-    long_fit(lambda: codes.append(run("fit tables/rows.parquet --k 2 --out resumed").exit_code))
-    return codes[0]
+    """The exit code of a fit whose output is locked, as a run of any release locks it."""
+    os.mkdir(".busy.mixscale")
+    handle = os.open(".busy.mixscale", os.O_RDONLY)
+    try:
+        fcntl.flock(handle, fcntl.LOCK_EX)
+        return run("fit tables/rows.parquet --k 2 --out busy").exit_code
+    finally:
+        os.close(handle)
 
 
 def cells_for(name):

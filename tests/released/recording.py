@@ -117,7 +117,7 @@ def store_jobs():
         "unbroken": observing.clusters_in("resumed")[:120],
     }
     os.remove("long.parquet")
-    for folder in ("resumed", ".resumed.mixscale"):
+    for folder in ("resumed", ".resumed.mixscale", ".busy.mixscale"):
         shutil.rmtree(folder, ignore_errors=True)
     return seen
 
