@@ -80,7 +80,7 @@ def test_an_unknown_column_gets_the_nearest_name(option):
         ("--method weighted --p 1", "needs --p above 1"),
         ("--degree 2", "choose --method entropy"),
         ("--scale range --estimator biased", "only to --scale statistical"),
-        ("--method kmeans", "must be one of auto, robust, prototypes"),
+        ("--method kmeans", "must be one of auto, prototypes, gower"),
         ("--memory-limit lots", "a size such as 2GB"),
         ("--weight age=-1", "the weight of column 'age'"),
         ("--weight agee=2", "Did you mean 'age'?"),

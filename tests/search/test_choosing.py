@@ -18,7 +18,7 @@ def planted(seed, groups, rows=600):
         rng.integers(6, size=(groups, 3))[group],
         rng.integers(6, size=(rows, 3)),
     )
-    return dict(zip("abcdefxyz", [*numbers.T, *levels.T.astype(str)], strict=True))
+    return dict(zip("abcdefxyz", [*numbers.T, *np.array(list("pqrstu"))[levels.T]], strict=True))
 
 
 def test_auto_finds_the_planted_number_18_times_in_20():
@@ -45,7 +45,7 @@ def test_noise_has_no_clear_clusters(noise):
     }
     result = run("fit", written(rows), "--k", "2..5")
     assert "no clear clusters" in result.stderr
-    assert "silhouette" in result.stdout
+    assert "No clear borders" in result.stdout
 
 
 def test_a_long_tail_does_not_hide_groups_that_overlap(census):
