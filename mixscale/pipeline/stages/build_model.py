@@ -22,13 +22,14 @@ def model_of(
 ) -> ModelState:
     """The model, with its clusters numbered largest first unless they keep their numbers."""
     method, costs = search.method, step.costs
-    sizes, members = step.totals.sizes.astype(np.int64), step.source
+    members, counted = step.source, step.totals
     if costs.soft or costs.outliers:
         # A soft cluster is shown by the commonest levels of the rows that are labelled with it.
         hard = replace(costs, posterior=False, fuzziness=None, outliers=None)
-        members = search.rows.totals("Counting", hard)
-        sizes = members.sizes.astype(np.int64)
-    if encoding.row_weight is not None:
+        members = counted = search.rows.totals("Counting", hard)
+    if encoding.row_weight is None:
+        sizes = counted.sizes.astype(np.int64)
+    else:
         sizes = search.rows.fold(
             "Counting", partial(_count_rows, Pass(costs), len(costs)), operator.add
         )
