@@ -8,6 +8,7 @@ os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
 from benchmarks import datasets
 from data.make_census import write_census
+from mixscale.pipeline.stages import draft
 from mixscale.search import sampling
 from mixscale.sources import table
 
@@ -58,3 +59,10 @@ def small_batches(monkeypatch):
 def small_sample(monkeypatch):
     """Makes a few thousand rows exceed the sample, so that they get full passes."""
     monkeypatch.setattr(sampling, "SAMPLE_ROWS", 500)
+
+
+@pytest.fixture
+def always_drafted(monkeypatch):
+    """Makes a small table leave drafts while it is profiled, as a large one does."""
+    monkeypatch.setattr(draft, "_FEWEST_CELLS", 0)
+    monkeypatch.setattr(draft, "_FEWEST_ROWS", 0)

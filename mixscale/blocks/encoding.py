@@ -1,7 +1,7 @@
 """From Arrow batches to blocks. Fitting and predicting share this."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -10,22 +10,28 @@ import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.blocks.columns import CategoricalColumn, NumericColumn
+from mixscale.blocks.drafts import Draft, Drafter
 from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.putting import put_levels, put_numbers
+from mixscale.kernels.putting import put_levels, put_numbers, put_offsets, scale_offsets
 from mixscale.sources.cells import (
     CellError,
+    Levels,
     NumberReader,
+    frozen,
     read_gaps,
     read_levels,
     read_row_weights,
 )
-from mixscale.sources.kinds import Kind, kind_of
+from mixscale.sources.kinds import Kind
 from mixscale.sources.reading.column_reading import Reading
 from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import Field
 from mixscale.sources.table import Partition
+
+# Each row's position in a short list, and each position's slot within the column.
+_Coded = tuple[Array, Array]
 
 
 @dataclass
@@ -59,6 +65,8 @@ class Encoding:
     # Whether a number or a boolean also matches a level that spells it otherwise, as 00501 does 501.
     # Models of format 1 did not do that.
     by_value: bool = True
+    # Whether numbers are narrowed to float32 before they are scaled too, as they are in a draft.
+    narrowed: bool = False
 
     @cached_property
     def slots(self) -> Slots:
@@ -89,25 +97,70 @@ class Encoding:
                 yield batch, self._encode(batch, row, oddities)
                 row += batch.num_rows
 
+    def finished(self, drafter: Drafter, draft: Draft) -> Block:
+        """The block that `read` would give for the draft's batch. It shares no memory with the draft."""
+        places = {name: j for j, name in enumerate(drafter.origins)}
+        numbers = np.empty((len(draft), len(self.numeric)), np.float32)
+        gaps = self._scale(draft.offsets, [places[c.name] for c in self.numeric], numbers)
+        levels = dict(zip(drafter.categorical, draft.levels(), strict=True))
+        coded = (
+            _binned(column, draft.offsets[places[column.name]], column.bins.source.origin)
+            if column.bins
+            else self._places(levels[column.name], j, None)
+            for j, column in enumerate(self.categorical)
+        )
+        codes = self._codes(len(draft), coded, gaps)
+        return self._usable(
+            Block(numbers, codes, draft.weights.copy(), draft.first_row), gaps, None
+        )
+
     def _encode(self, batch: pa.Table, first_row: int, oddities: Oddities | None) -> Block:
         numbers = np.empty((batch.num_rows, len(self.numeric)), np.float32)
-        codes = np.empty((batch.num_rows, len(self.categorical)), self.slots.dtype)
         gaps = {}
-        for j, numeric in enumerate(self.numeric):
-            values = self._numbers(batch, numeric.reader, oddities)
-            gaps[numeric.name] = put_numbers(values, numeric.origin, numeric.scale, numbers, j)
-        for j, column in enumerate(self.categorical):
-            positions, places = self._places(batch, j, oddities)
-            slots = (places + self.slots.starts[j]).astype(codes.dtype)
-            gaps[column.name] = put_levels(_frozen(positions), slots, self.slots.gaps[j], codes, j)
+        if self.narrowed:
+            offsets = self._offsets(batch, self.numeric, oddities)
+            gaps = self._scale(offsets, range(len(offsets)), numbers)
+        else:
+            for j, numeric in enumerate(self.numeric):
+                values = self._numbers(batch, numeric.reader, oddities)
+                gaps[numeric.name] = put_numbers(values, numeric.origin, numeric.scale, numbers, j)
+        coded = (self._coded(batch, j, oddities) for j in range(len(self.categorical)))
+        codes = self._codes(batch.num_rows, coded, gaps)
         if oddities:
             oddities.gaps.update(gaps)
         weights = read_row_weights(batch, self.row_weight)
         block = Block(numbers, codes, np.empty(0) if weights is None else weights.copy(), first_row)
+        return self._usable(block, gaps, batch)
+
+    def _offsets(
+        self, batch: pa.Table, columns: Sequence[NumericColumn], oddities: Oddities | None
+    ) -> Array:
+        offsets = np.empty((len(columns), batch.num_rows), np.float32)
+        for own, column in zip(offsets, columns, strict=True):
+            put_offsets(self._numbers(batch, column.reader, oddities), column.origin, own)
+        return offsets
+
+    def _scale(self, offsets: Array, chosen: Iterable[int], numbers: Array) -> dict[str, int]:
+        """Fill in the numbers. Returns each column's count of gaps."""
+        gaps, scales = np.zeros(len(self.numeric), np.intp), [c.scale for c in self.numeric]
+        scale_offsets(offsets, np.fromiter(chosen, np.intp), np.array(scales, float), numbers, gaps)
+        return {c.name: count for c, count in zip(self.numeric, gaps.tolist(), strict=True)}
+
+    def _codes(self, rows: int, coded: Iterable[_Coded], gaps: dict[str, int]) -> Array:
+        """The block's codes. Each column's count of gaps is added to `gaps`."""
+        codes = np.empty((rows, len(self.categorical)), self.slots.dtype)
+        for j, (positions, places) in enumerate(coded):
+            slots = (places + self.slots.starts[j]).astype(codes.dtype)
+            count = put_levels(frozen(positions), slots, self.slots.gaps[j], codes, j)
+            gaps[self.categorical[j].name] = count
+        return codes
+
+    def _usable(self, block: Block, gaps: dict[str, int], batch: pa.Table | None) -> Block:
+        """The block without the rows that get no cluster, and with its gaps filled."""
         unusable = None if self.every_row else self._unusable(batch, block, gaps)
         if unusable is not None and unusable.any():
             block = replace(
-                block.take(~unusable), first_row=first_row, skipped=np.flatnonzero(unusable)
+                block.take(~unusable), first_row=block.first_row, skipped=np.flatnonzero(unusable)
             )
         if self.filler and any(gaps.values()):
             self.filler.fill(block)
@@ -120,19 +173,20 @@ class Encoding:
             oddities.unseen[reader.name] += int(unseen.sum())
         elif oddities:
             oddities.infinite[reader.name] += int(np.count_nonzero(np.isinf(values)))
-        return _frozen(values)
+        return frozen(values)
 
-    def _places(self, batch: pa.Table, j: int, oddities: Oddities | None) -> tuple[Array, Array]:
-        """Each row's position in a short list, and each position's slot within the column."""
-        column, count = self.categorical[j], len(self.categorical[j].levels)
-        if column.bins:
-            values = self._numbers(batch, column.bins.source.reader, oddities)
-            bins = np.searchsorted(column.bins.edges, values).astype(np.int32)
-            bins[~np.isfinite(values)] = count + 1
-            return bins, np.arange(count + 2)
-        levels = read_levels(batch, column.name)
+    def _coded(self, batch: pa.Table, j: int, oddities: Oddities | None) -> _Coded:
+        column = self.categorical[j]
+        if not column.bins:
+            return self._places(read_levels(batch, column.name), j, oddities)
+        source = column.bins.source
+        if self.narrowed:
+            return _binned(column, self._offsets(batch, [source], oddities)[0], source.origin)
+        return _binned(column, self._numbers(batch, source.reader, oddities), 0.0)
+
+    def _places(self, levels: Levels, j: int, oddities: Oddities | None) -> _Coded:
+        column, count, kind = self.categorical[j], len(self.categorical[j].levels), levels.kind
         places = levels.positions_in(self._keys[j], self.exact_levels)
-        kind = kind_of(batch.column(column.name).type)
         if self.by_value and kind in (Kind.NUMBER, Kind.BOOLEAN) and (places == count).any():
             spelled = strings(column.levels).dictionary_encode()
             names = (
@@ -167,8 +221,8 @@ class Encoding:
         ]
 
 
-def _frozen(values: Array) -> Array:
-    """Arrow's own buffers are read-only. Making all inputs so saves compiling each kernel twice."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
+def _binned(column: CategoricalColumn, offsets: Array, origin: float) -> _Coded:
+    assert column.bins
+    bins = np.searchsorted(np.subtract(column.bins.edges, origin), offsets).astype(np.int32)
+    bins[~np.isfinite(offsets)] = len(column.levels) + 1
+    return bins, np.arange(len(column.levels) + 2)

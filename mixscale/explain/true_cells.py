@@ -22,8 +22,8 @@ from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import Field, Kind
 
 FITTED, BESIDE = 0, 1
-# float32 keeps about seven digits of a value's distance from its column's origin.
-_NOISE = 2e-7
+# float32 keeps about seven digits of a value's distance from its column's origin, and may round twice.
+_NOISE = 2.5e-7
 # With an origin this many times a column's smallest values, too few of their digits are left.
 _FAR_ORIGIN = 1e5
 
@@ -37,6 +37,8 @@ class Home(NamedTuple):
     origin: float = 0.0
     scale: float = 1.0
     first_slot: int = 0
+    # As in `Encoding`.
+    narrowed: bool = False
 
     def values(self, cells: Array) -> Array:
         """Cells, or their means, in the user's units."""
@@ -56,7 +58,9 @@ class Home(NamedTuple):
         """Values as their block would hold them."""
         if self.block == BESIDE:
             return values
-        return ((values - self.origin) * (1 / self.scale)).astype(np.float32).astype(np.float64)
+        offsets = values - self.origin
+        offsets = offsets.astype(np.float32).astype(np.float64) if self.narrowed else offsets
+        return (offsets * (1 / self.scale)).astype(np.float32).astype(np.float64)
 
 
 @dataclass(frozen=True)
@@ -93,7 +97,8 @@ class Gatherer:
     def homes(self) -> dict[str, Home]:
         """Each subject's home, by name."""
         homes = {
-            c.name: Home(FITTED, j, c.origin, c.scale) for j, c in enumerate(self.encoding.numeric)
+            c.name: Home(FITTED, j, c.origin, c.scale, narrowed=self.encoding.narrowed)
+            for j, c in enumerate(self.encoding.numeric)
         }
         for j, column in enumerate(self.encoding.categorical):
             homes[column.name] = Home(FITTED, j, first_slot=int(self.slots[FITTED].starts[j]))

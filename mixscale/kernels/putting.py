@@ -1,12 +1,22 @@
-"""Writing one column of a batch into a block."""
+"""Writing the columns of a batch into a draft or a block."""
 
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.compiling import kernel
+from mixscale.kernels.compiling import inline, kernel
 
 # Only new rows can lie this many deviations out. The cap keeps their squares within float32.
 _FARTHEST = 1e12
+_LARGEST_FLOAT32 = 3e38
+# So many rows of a block stay in the processor's nearest caches while each column is written.
+_TILE_ROWS = 256
+
+
+@inline
+def _within(value: float, most: float) -> float:
+    """The value, capped either way. NaN stays NaN."""
+    value = most if value > most else value
+    return -most if value < -most else value
 
 
 @kernel
@@ -15,10 +25,37 @@ def put_numbers(values: Array, origin: float, scale: float, numbers: Array, colu
     gaps, inverse, cells = 0, 1 / scale, numbers[:, column]
     for row in range(len(values)):
         finite = abs(values[row]) < np.inf
-        standard = min(max((values[row] - origin) * inverse, -_FARTHEST), _FARTHEST)
-        cells[row] = standard if finite else np.nan
+        cells[row] = _within((values[row] - origin) * inverse, _FARTHEST) if finite else np.nan
         gaps += not finite
     return gaps
+
+
+@kernel
+def put_offsets(values: Array, origin: float, offsets: Array) -> None:
+    """Centre in float64, then narrow. An infinity becomes a gap."""
+    for row in range(len(values)):
+        finite = abs(values[row]) < np.inf
+        offsets[row] = _within(values[row] - origin, _LARGEST_FLOAT32) if finite else np.nan
+
+
+@kernel
+def scale_offsets(
+    offsets: Array, chosen: Array, scales: Array, numbers: Array, gaps: Array
+) -> None:
+    """Fill each column of `numbers` from its chosen row of `offsets`, and count its gaps."""
+    for first in range(0, len(numbers), _TILE_ROWS):
+        tile = numbers[first : first + _TILE_ROWS]
+        for j in range(len(chosen)):
+            given, cells, inverse, missing = (
+                offsets[chosen[j]][first:],
+                tile[:, j],
+                1 / scales[j],
+                0,
+            )
+            for row in range(len(tile)):
+                cells[row] = _within(given[row] * inverse, _FARTHEST)
+                missing += given[row] != given[row]
+            gaps[j] += missing
 
 
 @kernel

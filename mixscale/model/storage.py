@@ -50,6 +50,7 @@ def encoding_document(encoding: Encoding) -> dict[str, Any]:
         "missing": encoding.missing,
         "exact_levels": encoding.exact_levels,
         "by_value": encoding.by_value,
+        "narrowed": encoding.narrowed,
         "also_required": encoding.also_required,
         "filler": filler_document(encoding.filler),
         "numeric": [_numeric_document(column) for column in encoding.numeric],
@@ -68,6 +69,7 @@ def encoding_from(stored: dict[str, Any], format_version: int) -> Encoding:
         exact,
         also_required=texts_of(stored["also_required"]),
         by_value=format_version > 1 and bool(stored["by_value"]),
+        narrowed=bool(stored.get("narrowed")),
     )
     require(len(set(encoding.inputs)) == len(encoding.inputs), "it has a column twice")
     return replace(encoding, filler=filler_from(stored["filler"], encoding))

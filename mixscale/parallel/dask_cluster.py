@@ -59,8 +59,11 @@ class ClusterRunner(Runner):
         self._task_name = _PINNED
 
     def release(self, free: Callable[[], None]) -> None:
+        self.everywhere(free)
+
+    def everywhere(self, call: Callable[[], None]) -> None:
         with suppress(OSError):
-            self._client.run(free, on_error="ignore")
+            self._client.run(call, on_error="ignore")
 
     def fold(
         self,

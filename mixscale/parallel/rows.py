@@ -4,6 +4,7 @@ import os
 import threading
 import uuid
 from abc import ABC, abstractmethod
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mixscale.arrays import Array
 from mixscale.blocks.cache import Allowance, BlockCache
+from mixscale.blocks.drafts import Draft, Drafter
 from mixscale.blocks.encoding import Encoding
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
@@ -24,6 +26,7 @@ Result = TypeVar("Result")
 
 # Of the memory limit, the libraries take about this much, and each thread's batch this much more.
 _LIBRARY_BYTES, _THREAD_BYTES = 350 * 10**6, 100 * 10**6
+_DRAFTS = "drafts"
 # This process's caches, by their owner and their run.
 _CACHES: dict[tuple[str, str], BlockCache] = {}
 _CACHES_LOCK = threading.Lock()
@@ -92,39 +95,66 @@ class Room(NamedTuple):
 
 
 @dataclass(frozen=True)
-class BlockSource:
-    """Gives a task its partition's blocks, from its process's cache or else from the input."""
+class Shelf:
+    """One run's cache, of which each process has its own."""
 
-    encoding: Encoding
-    fields: tuple[Field, ...]
-    # None where blocks are needed only once.
-    room: Room | None
+    room: Room
     owner: str
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 
-    def blocks(self, partition: Partition) -> Iterator[Block]:
-        def build() -> Iterator[Block]:
-            yield from (block for _, block in self.encoding.read(partition, self.fields))
-            if self.room is not None:
-                partition.let_go()
-
-        return build() if self.room is None else self.cache().blocks(partition.index, build)
-
     def cache(self) -> BlockCache:
         """This process's cache."""
-        assert self.room is not None
         with _CACHES_LOCK:
             if (cache := _CACHES.get((self.owner, self.key))) is None:
                 cache = _CACHES[self.owner, self.key] = self.room.cache(self.owner, self.release)
             return cache
 
-    def run(self, task: Callable[[Iterable[Block]], Result], partition: Partition) -> Result:
-        return task(self.blocks(partition))
+    def keep_drafts(self, partition: Partition, drafts: Iterator[Draft]) -> None:
+        """Keep a partition's drafts, in place of any that an earlier try of the task left."""
+        cache, name = self.cache(), (_DRAFTS, partition.index)
+        deque(cache.used_up(name, lambda _: None) or (), 0)
+        deque(cache.blocks(name, lambda: drafts), 0)
 
     def release(self) -> None:
         """Free this process's memory and scratch space."""
         if cache := _CACHES.pop((self.owner, self.key), None):
             cache.close()
+
+
+@dataclass(frozen=True)
+class BlockSource:
+    """Gives a task its partition's blocks: from its process's cache, its drafts, or else the input."""
+
+    encoding: Encoding
+    fields: tuple[Field, ...]
+    # None where blocks are needed only once.
+    shelf: Shelf | None
+    # What made the drafts on the shelf, if it has any.
+    drafter: Drafter | None = None
+
+    def blocks(self, partition: Partition) -> Iterator[Block]:
+        if self.shelf is None:
+            return self._read(partition)
+        return self.cache().blocks(partition.index, partial(self._built, partition))
+
+    def cache(self) -> BlockCache:
+        """This process's cache."""
+        assert self.shelf
+        return self.shelf.cache()
+
+    def run(self, task: Callable[[Iterable[Block]], Result], partition: Partition) -> Result:
+        return task(self.blocks(partition))
+
+    def _read(self, partition: Partition) -> Iterator[Block]:
+        return (block for _, block in self.encoding.read(partition, self.fields))
+
+    def _built(self, partition: Partition) -> Iterator[Block]:
+        finished = self.drafter and self.cache().used_up(
+            (_DRAFTS, partition.index), partial(self.encoding.finished, self.drafter)
+        )
+        with partition.blamed():
+            yield from finished or self._read(partition)
+        partition.let_go()
 
 
 @dataclass(frozen=True)

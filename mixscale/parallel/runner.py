@@ -44,7 +44,11 @@ class Runner:
     def release(self, free: Callable[[], None]) -> None:
         """At the end of the run, call `free` wherever tasks ran."""
         self.close()
-        free()
+        self.everywhere(free)
+
+    def everywhere(self, call: Callable[[], None]) -> None:
+        """Call a function in each process that runs tasks."""
+        call()
 
     def fold(
         self,

@@ -18,6 +18,7 @@ from mixscale.pipeline.session import session
 from mixscale.pipeline.stages import warm_start
 from mixscale.pipeline.stages.build_model import model_of
 from mixscale.pipeline.stages.diagnose import doubts_about
+from mixscale.pipeline.stages.draft import Drafting
 from mixscale.pipeline.stages.explain import Explaining
 from mixscale.pipeline.stages.fill import with_filler
 from mixscale.pipeline.stages.label import Labelled, Labeller
@@ -68,13 +69,17 @@ def fit(
         job = job.reading_once()
         extras = Extras.of(job.table, settings.output, settings.label, settings.outliers)
         with job.watch.stage("profile"):
-            profiled = profile_table(job.table, settings.roles, settings.for_method, job.runner)
+            drafting = Drafting(job)
+            profiled = profile_table(
+                job.table, settings.roles, settings.for_method, job.runner, drafting.survey
+            )
             profiled.require_columns()
             encoding, method = prepare(profiled)
+            encoding = drafting.settled(encoding, profiled.profile)
         job.warn(*profiled.warnings())
         encoding = with_filler(job, profiled, encoding, method.basis)
         explaining = Explaining(job, profiled, encoding) if explained else None
-        found = find_clusters(job, encoding, method, earlier)
+        found = find_clusters(job, job.rows(encoding, drafts=drafting.drafts), method, earlier)
         rows, sample = found.search.rows, found.search.sample
         with job.watch.stage("labels"):
             model = model_of(found.search, encoding, found.run.best, settings, earlier is not None)

@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from mixscale import __version__
+from mixscale.blocks.drafts import Drafter
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError, NothingToDo, listing
 from mixscale.output.folder import SUMMARY, Output
@@ -17,7 +18,7 @@ from mixscale.output.incremental import Increment
 from mixscale.output.on_disk import LocalOutput
 from mixscale.output.replacing import Intent
 from mixscale.output.reruns import recipe_of, would_repeat
-from mixscale.parallel.rows import BlockSource, Room, TableRows
+from mixscale.parallel.rows import BlockSource, Room, Shelf, TableRows
 from mixscale.parallel.runner import Runner
 from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
@@ -34,6 +35,13 @@ from mixscale.sources.table import Table
 
 # Scratch space that is left to the labels and to other programs.
 _SPARE_DISK = 0.1
+
+
+class Drafts(NamedTuple):
+    """Where a table's drafts are, and what made them."""
+
+    shelf: Shelf
+    drafter: Drafter
 
 
 @dataclass(frozen=True)
@@ -74,16 +82,21 @@ class Session:
         spare = room - 4 * self.table.rows * len(self.table.fields)
         return replace(self, table=self.table.keeping(spare)) if spare > 0 else self
 
-    def rows(self, encoding: Encoding, cached: bool = True) -> TableRows:
+    def rows(
+        self, encoding: Encoding, cached: bool = True, drafts: Drafts | None = None
+    ) -> TableRows:
         """The table as blocks, cached within the memory limit until the session ends."""
         fields = tuple(self.table.fields[name] for name in encoding.inputs)
-        source = BlockSource(
-            encoding, fields, self._room(encoding) if cached else None, self.runner.owner
-        )
-        if cached:
-            self.runner.pin()
-            self.closing.callback(self.runner.release, source.release)
+        shelf, drafter = drafts or (self.shelf(encoding.bytes_per_row) if cached else None, None)
+        source = BlockSource(encoding, fields, shelf, drafter)
         return TableRows(self.runner, self.table.partitions, source)
+
+    def shelf(self, bytes_per_row: int) -> Shelf:
+        """A cache for the whole table, which lasts until the session ends."""
+        shelf = Shelf(self._room(bytes_per_row), self.runner.owner)
+        self.runner.pin()
+        self.closing.callback(self.runner.release, shelf.release)
+        return shelf
 
     def warn(self, *warnings: str) -> None:
         """Tell the user now, and keep the words for the summary."""
@@ -117,14 +130,14 @@ class Session:
                 self.checkpoint.clear()
         return summary
 
-    def _room(self, encoding: Encoding) -> Room:
+    def _room(self, bytes_per_row: int) -> Room:
         settings = self.settings
         if self.runner.remote:
             return Room(settings.memory_limit, settings.scratch, None)
         room = Room(settings.memory_limit, settings.scratch, self.runner.threads)
         folder = settings.scratch or tempfile.gettempdir()
         needed, free = (
-            self.table.rows * encoding.bytes_per_row - room.for_blocks(),
+            self.table.rows * bytes_per_row - room.for_blocks(),
             shutil.disk_usage(folder).free,
         )
         if needed <= free * (1 - _SPARE_DISK):

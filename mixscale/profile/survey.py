@@ -2,11 +2,11 @@
 
 import functools
 import importlib
+from collections.abc import Iterator
 from dataclasses import dataclass
 from types import ModuleType
 
 import numpy as np
-import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.profile.distribution import Distribution
@@ -18,6 +18,8 @@ from mixscale.profile.statistics import (
     smallest_hashes,
 )
 from mixscale.sources.cells import (
+    BatchCells,
+    Levels,
     NumberReader,
     from_numpy,
     read_gaps,
@@ -64,28 +66,35 @@ class Survey:
     distributions: bool = False
 
     def __call__(self, partition: Partition) -> Profile:
-        with partition.blamed():
-            return functools.reduce(
-                Profile.merge, map(self._summarise, partition.read(self.fields))
-            )
+        return functools.reduce(Profile.merge, (found for found, _ in self.batches(partition)))
 
-    def _summarise(self, batch: pa.Table) -> Profile:
+    def batches(self, partition: Partition) -> Iterator[tuple[Profile, BatchCells]]:
+        """Each batch's profile, and the cells that it was made from."""
+        with partition.blamed():
+            for batch in partition.read(self.fields):
+                weights = read_row_weights(batch, self.row_weight)
+                gaps = [read_gaps(batch, name) for name in self.required]
+                counts = ~np.logical_or.reduce(gaps) if gaps else None
+                if weights is not None:
+                    counts = weights > 0 if counts is None else counts & (weights > 0)
+                numbers = {reader.name: reader.read(batch) for reader in self.numbers}
+                levels = {name: read_levels(batch, name) for name in self.levels}
+                cells = BatchCells(batch.num_rows, numbers, levels, weights)
+                yield self._summarise(cells, counts), cells
+
+    def _summarise(self, cells: BatchCells, counts: Array | None) -> Profile:
+        """`counts` says which rows count, unless all do."""
         engine = importlib.import_module(f"mixscale.profile.with_{self.engine}")
-        weights = read_row_weights(batch, self.row_weight)
-        gaps = [read_gaps(batch, name) for name in self.required]
-        counts = ~np.logical_or.reduce(gaps) if gaps else None
-        if weights is not None:
-            counts = weights > 0 if counts is None else counts & (weights > 0)
         rows = slice(None) if counts is None or counts.all() else counts
-        total = batch.num_rows if counts is None else int(counts.sum())
+        total = cells.rows if counts is None else int(counts.sum())
         if not total:
             return Profile(0, 0.0, {}, {})
-        weights = None if weights is None else weights[rows]
+        weights = None if cells.weights is None else cells.weights[rows]
         numbers = {
-            reader.name: self._numbers(engine, reader.read(batch)[rows], weights)
-            for reader in self.numbers
+            name: self._numbers(engine, values[rows], weights)
+            for name, values in cells.numbers.items()
         }
-        levels = {name: _levels(engine, batch, name, rows, weights) for name in self.levels}
+        levels = {name: _levels(engine, own, rows, weights) for name, own in cells.levels.items()}
         return Profile(total, float(total if weights is None else weights.sum()), numbers, levels)
 
     def _numbers(self, engine: ModuleType, values: Array, weights: Array | None) -> NumberSummary:
@@ -106,9 +115,8 @@ class Survey:
 
 
 def _levels(
-    engine: ModuleType, batch: pa.Table, name: str, rows: Array | slice, weights: Array | None
+    engine: ModuleType, levels: Levels, rows: Array | slice, weights: Array | None
 ) -> LevelSummary:
-    levels = read_levels(batch, name)
     table = engine.frequencies(levels.codes[rows], weights)
     seen = ~levels.blank()[table.codes]
     codes, totals = table.codes[seen], table.weights[seen]

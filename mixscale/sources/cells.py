@@ -30,6 +30,8 @@ class Levels(NamedTuple):
 
     codes: Array
     names: pa.Array
+    # What the column held before its values were named.
+    kind: Kind = Kind.TEXT
 
     def blank(self) -> Array:
         """For each position, whether it is a gap. Text that is only space is one too."""
@@ -44,6 +46,22 @@ class Levels(NamedTuple):
         """The name in the first row whose position is `wanted`. Dictionaries can hold unused ones."""
         rows = np.flatnonzero(wanted[self.codes] if wanted.any() else wanted)
         return self.names[int(self.codes[rows[0]])].as_py() if len(rows) else None
+
+
+class BatchCells(NamedTuple):
+    """A batch's columns, read as numbers or as levels."""
+
+    rows: int
+    numbers: dict[str, Array]
+    levels: dict[str, Levels]
+    weights: Array | None
+
+
+def frozen(values: Array) -> Array:
+    """Arrow's own buffers are read-only. Making all inputs so saves compiling each kernel twice."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
 
 def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
@@ -95,6 +113,7 @@ def column_of(batch: pa.Table, name: str) -> pa.Array:
 def read_levels(batch: pa.Table, name: str) -> Levels:
     """Any column of plain values as levels."""
     array = column_of(batch, name)
+    kind = kind_of(array.type)
     if types.is_null(array.type):
         return Levels(np.zeros(len(array), np.int32), strings([]))
     if not types.is_dictionary(array.type):
@@ -105,7 +124,7 @@ def read_levels(batch: pa.Table, name: str) -> Levels:
         names.validate(full=True)
     except pa.ArrowInvalid:
         raise CellError(name, "holds text that is not UTF-8. Rewrite it, or --ignore it.") from None
-    return Levels(to_numpy(array.indices, len(names), np.int32), names)
+    return Levels(to_numpy(array.indices, len(names), np.int32), names, kind)
 
 
 @dataclass(frozen=True)

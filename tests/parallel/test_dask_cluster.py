@@ -157,6 +157,23 @@ def test_labels_equal_the_threaded_runs_even_if_a_worker_dies_and_another_joins(
     assert contents("troubled") == contents("threads")
 
 
+@pytest.mark.usefixtures("always_drafted")
+def test_drafts_that_die_with_their_worker_change_no_bit(cluster, table):
+    class Saboteur(Progress):
+        def of(self, title, *rest):
+            if title == "Encoding":
+                cluster.kill(cluster.workers()[0])
+                cluster.add_worker()
+            return super().of(title, *rest)
+
+    options = {"k": 3, "n_init": 1, "distances": True}
+    mixscale.fit(table, out="threads", **options)
+    before = cluster.workers()
+    fitting.fit(table, Settings.of(out="troubled", scheduler=cluster.client, **options), Saboteur())
+    assert cluster.workers() != before
+    assert contents("troubled") == contents("threads")
+
+
 def held_blocks():
     return sum(len(cache._partitions) for cache in rows._CACHES.values())
 
@@ -245,12 +262,13 @@ def test_many_partitions_make_few_tasks_and_the_same_bits(cluster):
     assert sorted(counts) == [23, *[64] * 17]
 
 
-def test_an_idle_worker_takes_over_partitions_only_while_they_have_no_blocks(cluster):
+def test_an_idle_worker_takes_over_partitions_only_while_they_have_no_blocks(cluster, monkeypatch):
+    # Dask never moves tasks of a kind that it has seen take no time, as other tests' tasks do.
+    monkeypatch.setattr(cluster_module, "_FREE", "unheard-task")
     slow = cluster.workers()[0].pid
     partitions = [SimpleNamespace(index=index, rows=1) for index in range(20)]
 
     def task(_):
-        # Dask never moves tasks of a kind that it has seen take no time.
         time.sleep(0.5 if os.getpid() == slow else 0.05)
         return int(os.getpid() == slow)
 

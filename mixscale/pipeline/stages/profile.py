@@ -1,6 +1,7 @@
 """The first stage: read the table, settle each column's role, and summarise those that take part."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,6 +28,9 @@ from mixscale.sources.reading.keys import hint_of
 from mixscale.sources.reading.totals_row import REMEDY
 from mixscale.sources.schema import Kind, kind_of
 from mixscale.sources.table import Table
+
+# Carries out a survey under a title, or declines with None.
+Surveyor = Callable[[str, Survey], Profile | None]
 
 
 @dataclass(frozen=True)
@@ -135,9 +139,16 @@ class Profiled:
 
 
 def profile_table(
-    table: Table, roles: RoleSettings, settings: MethodSettings, runner: Runner
+    table: Table,
+    roles: RoleSettings,
+    settings: MethodSettings,
+    runner: Runner,
+    first: Surveyor | None = None,
 ) -> Profiled:
-    """Profile the table. It is read again only where the first look changes how it must be read."""
+    """Profile the table. It is read again only where the first look changes how it must be read.
+
+    `first` may carry out the first survey, in order to do more in the same pass.
+    """
     choices = choose_roles(table, roles)
     readers = {
         name: NumberReader(name, choice.order, roles.exact_levels)
@@ -147,7 +158,7 @@ def profile_table(
     nothing = Profile(0, 0.0, {}, {})
     state = Profiled(table, roles, resolve(settings), choices, readers, nothing, nothing, {})
     if state.used():
-        state = _surveyed(state, runner, "Profiling")
+        state = _surveyed(state, runner, "Profiling", surveyor=first)
         if anchored := _anchored(state):
             state = _surveyed(replace(state, readers=readers | anchored), runner, "Profiling again")
         state = _with_totals_noticed(_reconsidered(replace(state, raw=state.profile)))
@@ -163,7 +174,11 @@ def profile_table(
 
 
 def _surveyed(
-    state: Profiled, runner: Runner, title: str, required: tuple[str, ...] = ()
+    state: Profiled,
+    runner: Runner,
+    title: str,
+    required: tuple[str, ...] = (),
+    surveyor: Surveyor | None = None,
 ) -> Profiled:
     settings, roles, table = state.settings, state.roles, state.table
     weights = [] if roles.row_weight is None else [roles.row_weight]
@@ -177,7 +192,8 @@ def _surveyed(
         required=required,
         distributions=pairs or bool(settings.clip or settings.bins),
     )
-    profile = runner.fold(title, survey, table.partitions, Profile.merge)
+    profile = surveyor(title, survey) if surveyor else None
+    profile = profile or runner.fold(title, survey, table.partitions, Profile.merge)
     if not profile.rows and required:
         worst = max(required, key=lambda name: state.gaps(name) or 0)
         raise InputError(

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from mixscale.arrays import Array
-from mixscale.blocks.encoding import Encoding
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
 from mixscale.kernels.oddness import ORDINARY, beyond_fences
@@ -57,13 +56,12 @@ def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
 
 
 def find_clusters(
-    job: Session, encoding: Encoding, method: Method, earlier: ModelState | None
+    job: Session, rows: TableRows, method: Method, earlier: ModelState | None
 ) -> Found:
     """Encode the rows, draw the sample, choose k if it is open, and run the method to its end."""
     k = method.settings.k
     ks = k if isinstance(k, range) else range(method.k, method.k + 1)
     with job.watch.stage("encode"):
-        rows = job.rows(encoding)
         sample = draw_sample(rows, method.basis, ks[-1], method.settings.seed)
         sample, ks = _with_enough_rows(job, rows, sample, ks)
     plain = Search(rows, sample, method.calibrated(sample.block))
@@ -71,7 +69,9 @@ def find_clusters(
     search, choice = _with_k_chosen(job, search, ks)
     labellings = []
     if earlier:
-        labellings = warm_start.earlier_labels(earlier, encoding, method.basis, sample.block)
+        labellings = warm_start.earlier_labels(
+            earlier, rows.source.encoding, method.basis, sample.block
+        )
     run = _searched(job, search, labellings)
     if search.view:
         costs = search.view.of_plain_rows(run.best.costs)
