@@ -45,7 +45,7 @@ class ScratchFile:
         offset = self._reserve(_in_pages(size))
         for name, array in arrays.items():
             self._file.seek(offset + places[name][0])
-            data = memoryview(array.reshape(-1).view(np.uint8))
+            data = array.reshape(-1).view(np.uint8).data
             while data:
                 data = data[self._file.write(data) :]
         return Spilled(replace(record, **dict.fromkeys(arrays)), offset, size, places)
