@@ -42,6 +42,8 @@ class _Priced(NamedTuple):
     factors: Array | None
     # The rows before any bend.
     given: Block
+    # Each row's cheapest cluster and its cost there, where those were found without a buffer.
+    cheapest: tuple[Array, Array] | None = None
 
 
 class Pass:
@@ -68,7 +70,7 @@ class Pass:
         """Share the rows out and add them up."""
         tally = (SoftTally if self._costs.soft else HardTally)(self._costs, self._pivots)
         for block in blocks:
-            for priced in self._price(block):
+            for priced in self._price(block, in_full=self._costs.soft):
                 priced = self._without_outliers(priced, tally)
                 if self._costs.soft:
                     terms = self._share(priced)
@@ -103,7 +105,7 @@ class Pass:
         """Each row's cheapest cluster, its term of the objective and, if asked, its memberships."""
         labels, terms, shares = [np.empty(0, np.int32)], [np.empty(0)], []
         odd = labels.copy()
-        for priced in self._price(block):
+        for priced in self._price(block, in_full=self._costs.soft):
             chosen, term = self._choose(priced)
             labels.append(chosen)
             if self._costs.outliers:
@@ -119,7 +121,10 @@ class Pass:
 
     def cheapest(self, block: Block) -> tuple[Array, Array]:
         """Each row's cheapest cluster, and its cost there as the outliers' limits measure it."""
-        parts = [(np.empty(0, np.int32), np.empty(0)), *map(self._choose, self._price(block))]
+        parts = [
+            (np.empty(0, np.int32), np.empty(0)),
+            *map(self._choose, self._price(block, in_full=False)),
+        ]
         labels, lowest = map(np.concatenate, zip(*parts, strict=True))
         return labels, lowest
 
@@ -135,15 +140,27 @@ class Pass:
             )
         return np.concatenate(prices)
 
-    def _price(self, block: Block) -> Iterator[_Priced]:
+    def _price(self, block: Block, in_full: bool = True) -> Iterator[_Priced]:
+        """Unless they are wanted `in_full`, the costs may come as each row's cheapest alone."""
         costs = self._costs
+        buffered = in_full or self._wide or bool(costs.averaging) or self._products is not None
         step = max(_BUFFER_COSTS // (self._groups * WIDTH) // ROWS, 1) * ROWS
-        patches = -(-min(step, len(block)) // ROWS)
+        step = step if buffered or self._gaps is not None else _BUFFER_COSTS // WIDTH
+        patches = -(-min(step, len(block)) // ROWS) if buffered or self._gaps is not None else 0
         whole = pricing.aligned((patches, self._groups, ROWS, WIDTH), np.float32)
         for first in range(0, len(block), step):
             given = block.take(slice(first, first + step))
             rows = costs.bend(given) if costs.bend else given
             buffer, factors = whole[: -(-len(rows) // ROWS)], None
+            # A gap makes the maximum NaN.
+            charged = self._gaps is not None and np.isnan(rows.numbers.max(initial=0))
+            if not (buffered or charged):
+                labels, lowest = _room_for_choices(rows)
+                pricing.pricer(costs.p).choose(
+                    rows.numbers, rows.codes, self._lanes, labels, lowest
+                )
+                yield _Priced(rows, buffer, None, given, (labels, lowest))
+                continue
             if self._wide:
                 factors = np.empty(len(rows))
                 arrays = costs.centres, costs.rates, costs.levels
@@ -151,9 +168,8 @@ class Pass:
                 logs = np.empty(len(costs))
                 pricing.price_widely(rows.numbers, rows.codes, plain, logs, buffer, factors)
             else:
-                pricing.pricer(costs.p)(rows.numbers, rows.codes, self._lanes, buffer)
-            # A gap makes the maximum NaN.
-            if self._gaps is not None and np.isnan(rows.numbers.max(initial=0)):
+                pricing.pricer(costs.p).price(rows.numbers, rows.codes, self._lanes, buffer)
+            if charged:
                 pricing.add_gap_costs(rows.numbers, self._gaps, buffer)
             if self._products is not None:
                 add_product_costs(rows.numbers, self._products, buffer)
@@ -187,7 +203,7 @@ class Pass:
     def _averaged(self, priced: _Priced) -> _Priced:
         if (averaging := self._costs.averaging) is None:
             return priced
-        rows, buffer, factors, given = priced
+        rows, buffer, factors, given, _ = priced
         sums = np.full(len(rows), averaging.numeric.sum() + averaging.slots.sum())
         pricing.subtract_gaps(rows.numbers, rows.codes, averaging.numeric, averaging.slots, sums)
         if not averaging.divergence:
@@ -198,22 +214,28 @@ class Pass:
         return _Priced(rows, buffer, sums, given)
 
     def _choose(self, priced: _Priced) -> tuple[Array, Array]:
-        room = len(priced.buffer) * ROWS
-        labels, terms = np.empty(room, np.int32), np.empty(room, np.float32)
-        sharing.choose_cheapest(priced.buffer, labels, terms)
+        labels, terms = priced.cheapest or _room_for_choices(priced.rows)
+        if priced.cheapest is None:
+            sharing.choose_cheapest(priced.buffer, labels, terms)
         return labels[: len(priced.rows)], _finished(terms, priced)
 
     def _share(self, priced: _Priced) -> Array:
-        terms = np.empty(len(priced.buffer) * ROWS, np.float32)
+        terms = np.zeros(-(-len(priced.buffer) // WIDTH) * WIDTH * ROWS, np.float32)
         if self._costs.fuzziness:
             sharing.share_fuzzily(priced.buffer, self._costs.fuzziness, terms)
         else:
-            sharing.share_by_posterior(priced.buffer, terms)
+            sharing.share_by_posterior(priced.buffer, terms, np.ones_like(terms))
         return _finished(terms, priced)
 
     def _by_row(self, priced: _Priced) -> Array:
         table = priced.buffer.transpose(0, 2, 1, 3).reshape(-1, self._groups * WIDTH)
         return table[: len(priced.rows), : len(self._costs)].copy()
+
+
+def _room_for_choices(rows: Block) -> tuple[Array, Array]:
+    """Kernels write whole patches."""
+    room = -(-len(rows) // ROWS) * ROWS
+    return np.empty(room, np.int32), np.empty(room, np.float32)
 
 
 def _finished(terms: Array, priced: _Priced) -> Array:

@@ -241,12 +241,16 @@ def store(memory: _Memory, builder: Any) -> None:
 
 @_memory(3, types.void)
 def store_rows(memory: _Memory, builder: Any) -> None:
-    """(values, row, patch): write one value for each row, converted to the array's type."""
-    row = memory.integer(1)
+    """(values, row, patch): write one value for each row, as float32 or as an integer."""
+    kind = memory.types[0].dtype
+    values = ir.VectorType(ir.FloatType(), ROWS)(None)
     for i, vector in enumerate(memory.vectors(2)):
-        value = builder.extract_element(vector, ir.IntType(32)(i))
-        value = memory.context.cast(builder, value, types.float32, memory.types[0].dtype)
-        builder.store(value, memory.item(0, builder.add(row, row.type(i))))
+        lane = ir.IntType(32)(i)
+        values = builder.insert_element(values, builder.extract_element(vector, lane), lane)
+    if kind != types.float32:
+        values = builder.fptosi(values, ir.VectorType(memory.context.get_value_type(kind), ROWS))
+    first = memory.item(0, memory.integer(1))
+    builder.store(values, builder.bitcast(first, values.type.as_pointer()), align=4)
 
 
 def _add_to(memory: _Memory, index: Any, a: Any, b: Any) -> None:
@@ -260,6 +264,46 @@ def add_shares(memory: _Memory, builder: Any) -> None:
     """(float64 lanes, index, patch, float64 factor): add the patch's first row times the factor."""
     shares = builder.fpext(memory.vectors(2)[0], _DOUBLES)
     _add_to(memory, memory.integer(1), shares, _repeat(builder, memory.values[3]))
+
+
+# Eight float64 values in registers, for sums over many rows that would otherwise each wait on memory.
+
+
+class _SumsType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="Sums")
+
+
+_SUMS = _SumsType()
+
+
+@register_model(_SumsType)
+class _SumsModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _DOUBLES)
+
+
+def _load_sums(*call: Any) -> Any:
+    memory = _Memory(*call)
+    return memory.builder.load(memory.group(0, memory.integer(1), _DOUBLES), align=8)
+
+
+def _store_sums(*call: Any) -> None:
+    memory = _Memory(*call)
+    memory.builder.store(memory.values[2], memory.group(0, memory.integer(1), _DOUBLES), align=8)
+
+
+def _plus_shares(*call: Any) -> Any:
+    memory = _Memory(*call)
+    shares = memory.builder.fpext(memory.vectors(1)[0], _DOUBLES)
+    factor = _repeat(memory.builder, memory.values[2])
+    return _call(memory.builder, "llvm.fmuladd.v8f64", shares, factor, memory.values[0])
+
+
+# (float64 lanes, index), and (float64 lanes, index, sums).
+load_sums, store_sums = _intrinsic(_load_sums, 2, _SUMS), _intrinsic(_store_sums, 3, types.void)
+# (sums, patch, float64 factor): as `add_shares`.
+plus_shares = _intrinsic(_plus_shares, 3, _SUMS)
 
 
 def _up_to_eight(memory: _Memory, argument: int) -> Any:

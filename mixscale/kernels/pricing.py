@@ -25,8 +25,10 @@ from mixscale.kernels.patches import (
     look_up,
     multiply_add,
     root,
+    row_lowest,
     smaller,
     store,
+    store_rows,
     where_below,
 )
 from mixscale.kernels.powers import power
@@ -34,6 +36,7 @@ from mixscale.kernels.powers import power
 # The cost of the lanes beyond the last cluster. Real costs are held below it.
 UNREACHABLE = 1e38
 _HIGHEST = 1e36
+LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 _ABSOLUTE, _SQUARED, _GENERAL, _LARGEST = range(4)
 
 
@@ -48,44 +51,81 @@ class Lanes(NamedTuple):
     p: float
 
 
-def _pricer(form: int) -> Callable[..., None]:
+class Pricer(NamedTuple):
+    """The kernels for one form of cost."""
+
+    # (numbers, codes, lanes, buffer): fill the buffer.
+    price: Callable[..., None]
+    # (numbers, codes, lanes, labels, lowest): what `sharing.choose_cheapest` would make of that buffer.
+    choose: Callable[..., None]
+
+
+@inline
+def _cost(form: int, numbers: Array, codes: Array, lanes: Lanes, row: int, group: int) -> Any:
+    rates, shifts, levels = lanes.rates[group], lanes.shifts[group], lanes.levels[group]
+    numeric = filled(0)
+    for j in range(numbers.shape[1]):
+        x = cells(numbers, row, j)
+        d = multiply_add(x, for_each_row(rates, j), for_each_row(shifts, j))
+        if form == _SQUARED:
+            numeric = larger(multiply_add(d, d, numeric), numeric)
+        elif form == _ABSOLUTE:
+            numeric = larger(numeric + absolute(d), numeric)
+        elif form == _GENERAL:
+            numeric = numeric + power(absolute(d), lanes.p)
+        else:
+            numeric = larger(absolute(d), numeric)
+    rest = for_each_row(lanes.bias, group)
+    for j in range(codes.shape[1]):
+        rest = rest + look_up(levels, codes, row, j)
+    if form == _LARGEST:
+        rest = root(rest)
+    return smaller(numeric + rest, for_each_row(lanes.ceiling, group))
+
+
+def _pricer(form: int) -> Pricer:
     def price(numbers: Array, codes: Array, lanes: Lanes, buffer: Array) -> None:
-        groups, columns = len(lanes.bias), numbers.shape[1]
+        groups = len(lanes.bias)
         for group in range(groups):
-            rates, shifts, levels = lanes.rates[group], lanes.shifts[group], lanes.levels[group]
             for patch in range(len(buffer)):
-                row = patch * ROWS
-                numeric = filled(0)
-                for j in range(columns):
-                    x = cells(numbers, row, j)
-                    d = multiply_add(x, for_each_row(rates, j), for_each_row(shifts, j))
-                    if form == _SQUARED:
-                        numeric = larger(multiply_add(d, d, numeric), numeric)
-                    elif form == _ABSOLUTE:
-                        numeric = larger(numeric + absolute(d), numeric)
-                    elif form == _GENERAL:
-                        numeric = numeric + power(absolute(d), lanes.p)
-                    else:
-                        numeric = larger(absolute(d), numeric)
-                rest = for_each_row(lanes.bias, group)
-                for j in range(codes.shape[1]):
-                    rest = rest + look_up(levels, codes, row, j)
-                if form == _LARGEST:
-                    rest = root(rest)
-                cost = smaller(numeric + rest, for_each_row(lanes.ceiling, group))
-                store(buffer, patch * groups + group, cost)
+                store(
+                    buffer,
+                    patch * groups + group,
+                    _cost(form, numbers, codes, lanes, patch * ROWS, group),
+                )
+
+    def choose(numbers: Array, codes: Array, lanes: Lanes, labels: Array, lowest: Array) -> None:
+        for row in range(0, len(numbers), ROWS):
+            best, clusters = (
+                _cost(form, numbers, codes, lanes, row, 0),
+                for_each_row(LANE_NUMBERS, 0),
+            )
+            chosen = clusters
+            for group in range(1, len(lanes.bias)):
+                here, clusters = _cost(form, numbers, codes, lanes, row, group), clusters + WIDTH
+                chosen, best = where_below(here, best, clusters, chosen), smaller(here, best)
+            store_cheapest(best, chosen, row, labels, lowest)
 
     # Numba keys its disk cache and its symbols by name.
-    price.__qualname__ = f"price_{form}"
-    return kernel(price)
+    for function in (price, choose):
+        function.__qualname__ = f"{function.__name__}_{form}"
+    return Pricer(kernel(price), kernel(choose))
+
+
+@inline
+def store_cheapest(best: Any, chosen: Any, row: int, labels: Array, lowest: Array) -> None:
+    """Given each lane's lowest cost and its cluster, write each row's lowest, the first of equals."""
+    least = row_lowest(best)
+    store_rows(lowest, row, least)
+    store_rows(labels, row, row_lowest(where_below(least, best, np.inf, chosen)))
 
 
 _BY_POWER = {1.0: _pricer(_ABSOLUTE), 2.0: _pricer(_SQUARED), math.inf: _pricer(_LARGEST)}
 _ANY_POWER = _pricer(_GENERAL)
 
 
-def pricer(p: float) -> Callable[..., None]:
-    """The kernel for a Minkowski power."""
+def pricer(p: float) -> Pricer:
+    """The kernels for a Minkowski power."""
     return _BY_POWER.get(p, _ANY_POWER)
 
 

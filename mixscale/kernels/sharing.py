@@ -7,6 +7,7 @@ from mixscale.kernels.compiling import inline, kernel
 from mixscale.kernels.patches import (
     ROWS,
     WIDTH,
+    cells,
     filled,
     for_each_row,
     larger,
@@ -20,9 +21,8 @@ from mixscale.kernels.patches import (
     where_below,
 )
 from mixscale.kernels.powers import LN2, exp2, log2, power
-from mixscale.kernels.pricing import UNREACHABLE
+from mixscale.kernels.pricing import LANE_NUMBERS, UNREACHABLE, store_cheapest
 
-_LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 _TINY = 1e-30
 
 
@@ -31,14 +31,12 @@ def choose_cheapest(buffer: Array, labels: Array, lowest: Array) -> None:
     """Each row's cheapest cluster, the first of equals, and its cost there."""
     groups = buffer.shape[1]
     for patch in range(len(buffer)):
-        best, clusters = load(buffer, patch * groups), for_each_row(_LANE_NUMBERS, 0)
+        best, clusters = load(buffer, patch * groups), for_each_row(LANE_NUMBERS, 0)
         chosen = clusters
         for group in range(1, groups):
             cost, clusters = load(buffer, patch * groups + group), clusters + WIDTH
             chosen, best = where_below(cost, best, clusters, chosen), smaller(cost, best)
-        least = row_lowest(best)
-        store_rows(lowest, patch * ROWS, least)
-        store_rows(labels, patch * ROWS, row_lowest(where_below(least, best, np.inf, chosen)))
+        store_cheapest(best, chosen, patch * ROWS, labels, lowest)
 
 
 @kernel
@@ -66,19 +64,29 @@ def _least(buffer: Array, patch: int) -> object:
 
 
 @kernel
-def share_by_posterior(buffer: Array, terms: Array) -> None:
-    """Turn negative log-likelihoods into probabilities; `terms` gets each row's own."""
-    groups = buffer.shape[1]
+def share_by_posterior(buffer: Array, terms: Array, totals: Array) -> None:
+    """Turn negative log-likelihoods into probabilities; `terms` gets each row's own.
+
+    `terms` and `totals` have room for whole patches of rows. Each step has a loop of its own,
+    since the processor can overlap the rounds of a short loop.
+    """
+    groups, by_row = buffer.shape[1], (len(terms), 1)
     for patch in range(len(buffer)):
-        least, total = _least(buffer, patch), filled(0)
+        store_rows(terms, patch * ROWS, _least(buffer, patch))
+    for patch in range(len(buffer)):
+        least = cells(terms.reshape(by_row), patch * ROWS, 0)
         for index in range(patch * groups, (patch + 1) * groups):
-            odds = exp2((least - load(buffer, index)) * (1 / LN2))
-            store(buffer, index, odds)
-            total = total + odds
+            store(buffer, index, exp2((least - load(buffer, index)) * (1 / LN2)))
+    for patch in range(len(buffer)):
+        total = filled(0)
+        for index in range(patch * groups, (patch + 1) * groups):
+            total = total + load(buffer, index)
         total = row_total(total)
         for index in range(patch * groups, (patch + 1) * groups):
             store(buffer, index, load(buffer, index) / total)
-        store_rows(terms, patch * ROWS, least - log2(total) * LN2)
+        store_rows(totals, patch * ROWS, total)
+    for index in range(len(terms) // (ROWS * WIDTH)):
+        store(terms, index, load(terms, index) - log2(load(totals, index)) * LN2)
 
 
 @kernel

@@ -1,5 +1,7 @@
 """Per-cluster totals of a block's rows, added up in float64."""
 
+from typing import Any
+
 import numpy as np
 
 from mixscale.arrays import Array
@@ -14,10 +16,15 @@ from mixscale.kernels.patches import (
     add_plain_moments,
     add_shares,
     for_each_row,
+    load_sums,
+    plus_shares,
+    store_sums,
 )
 from mixscale.kernels.pricing import aligned
 from mixscale.kernels.products import tally_products
 from mixscale.kernels.totals import Totals
+
+_TILE_ROWS = 128
 
 
 class _Tally:
@@ -203,22 +210,35 @@ def tally_sizes(weights: Array, labels: Array, sizes: Array) -> None:
         sizes[np.uint32(labels[row])] += weight_of(weights, row)
 
 
+@inline
+def _shares(buffer: Array, row: int, group: int) -> Any:
+    place = np.uint64(row) // np.uint64(ROWS) * np.uint64(buffer.shape[1]) + np.uint64(group)
+    return for_each_row(buffer, place * np.uint64(ROWS) + np.uint64(row) % np.uint64(ROWS))
+
+
 @kernel
 def tally_shares(rows: tuple[Array, ...], buffer: Array, totals: tuple[Array, ...]) -> None:
     """Add rows to every cluster by their shares. Totals are [cluster // 8, ..., cluster % 8]."""
     numbers, codes, weights = rows
-    groups = buffer.shape[1]
-    for group in range(groups):
+    for group in range(buffer.shape[1]):
         sizes, moments, levels = totals[0][group], totals[1][group], totals[2][group]
-        for row in range(len(numbers)):
-            shares = for_each_row(buffer, (row // ROWS * groups + group) * ROWS + row % ROWS)
-            weight = weight_of(weights, row)
-            add_shares(sizes, 0, shares, weight)
+        for first in range(0, len(numbers), _TILE_ROWS):
+            tile = range(first, min(first + _TILE_ROWS, len(numbers)))
             for j in range(numbers.shape[1]):
-                x = np.float64(numbers[row, j])
-                if not np.isnan(x):
-                    add_shares(moments, 3 * j, shares, weight)
-                    add_shares(moments, 3 * j + 1, shares, weight * x)
-                    add_shares(moments, 3 * j + 2, shares, weight * x * x)
-            for j in range(codes.shape[1]):
-                add_shares(levels, codes[row, j], shares, weight)
+                observed, sums = load_sums(moments, 3 * j), load_sums(moments, 3 * j + 1)
+                squares = load_sums(moments, 3 * j + 2)
+                for row in tile:
+                    x, shares = np.float64(numbers[np.uint64(row), j]), _shares(buffer, row, group)
+                    if not np.isnan(x):
+                        weight = weight_of(weights, np.uint64(row))
+                        observed = plus_shares(observed, shares, weight)
+                        sums = plus_shares(sums, shares, weight * x)
+                        squares = plus_shares(squares, shares, weight * x * x)
+                store_sums(moments, 3 * j, observed)
+                store_sums(moments, 3 * j + 1, sums)
+                store_sums(moments, 3 * j + 2, squares)
+            for row in tile:
+                shares, weight = _shares(buffer, row, group), weight_of(weights, np.uint64(row))
+                add_shares(sizes, 0, shares, weight)
+                for j in range(codes.shape[1]):
+                    add_shares(levels, codes[np.uint64(row), j], shares, weight)
