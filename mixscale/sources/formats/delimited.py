@@ -20,6 +20,7 @@ from mixscale.errors import InputError
 from mixscale.settings import ReadingSettings
 from mixscale.sources.cells import from_numpy, matching
 from mixscale.sources.formats.layout import Layout, find_delimiter, find_layout, split_sample
+from mixscale.sources.formats.quoting import quoting_of
 from mixscale.sources.formats.records import OpenQuoteError, Records, swallowed_rows
 from mixscale.sources.formats.streams import open_bytes, open_text
 from mixscale.sources.places import Place
@@ -29,7 +30,7 @@ from mixscale.sources.schema import check_names, check_width
 
 _SAMPLE_CHARACTERS = 2**18
 # This size depends on nothing but the file, so that results do not depend on the machine.
-_BLOCK_BYTES = 2**22
+_BLOCK_BYTES = 2**23
 _NOTING = threading.Lock()
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 
@@ -129,7 +130,8 @@ class Delimited:
     def _quickly(self, block: bytes) -> pa.Table | None:
         """Read with Arrow's parser. None where the block has anything that it would get wrong."""
         names, quoted = self.layout.names, b'"' in block
-        if self.delimiter == " " or (quoted and not self._quotes_are_regular(block)):
+        plain, spans_lines = quoting_of(block, self.delimiter) if quoted else (True, False)
+        if self.delimiter == " " or not (plain or self._quotes_are_regular(block)):
             return None
         if len(names) == 1 and _has(block, r"(^|[\r\n])[ \t\x1a\x00]+($|[\r\n])"):
             return None
@@ -140,7 +142,7 @@ class Delimited:
                 pyarrow.csv.ParseOptions(
                     delimiter=self.delimiter,
                     quote_char='"' if quoted else False,
-                    newlines_in_values=quoted,
+                    newlines_in_values=spans_lines or not plain,
                 ),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()),
@@ -150,9 +152,8 @@ class Delimited:
             )
         except pa.ArrowInvalid:
             return None
-        if quoted and table.num_rows < block.count(b"\n" if b"\n" in block else b"\r") + (
-            block[-1] > 13
-        ):
+        lines = 0 if plain else block.count(b"\n" if b"\n" in block else b"\r") + (block[-1] > 13)
+        if spans_lines if plain else table.num_rows < lines:
             for place, column in enumerate(table.columns):
                 cells = column.filter(pc.match_substring_regex(column, "[\r\n]")).to_pylist()
                 if any(swallowed_rows(cell, place, len(names), self.delimiter) for cell in cells):
