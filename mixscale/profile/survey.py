@@ -78,7 +78,7 @@ class Survey:
                 if weights is not None:
                     counts = weights > 0 if counts is None else counts & (weights > 0)
                 numbers = {reader.name: reader.read(batch) for reader in self.numbers}
-                levels = {name: read_levels(batch, name) for name in self.levels}
+                levels = {name: read_levels(batch, name, narrow=True) for name in self.levels}
                 cells = BatchCells(batch.num_rows, numbers, levels, weights)
                 yield self._summarise(cells, counts), cells
 
@@ -103,7 +103,7 @@ class Survey:
             finite = np.isfinite(values)
             values, weights = values[finite], None if weights is None else weights[finite]
         probe = np.sort(values[:: len(values) // _PROBED_ROWS + 1])
-        distinct = np.unique(probe)
+        distinct = probe[np.append(True, probe[1:] != probe[:-1])[: len(probe)]]
         return NumberSummary(
             moments,
             typical=float(probe[len(probe) // 2]) if len(probe) else None,

@@ -15,15 +15,16 @@ _FEW_CODES, _ROWS_PER_CODE = 64, 2000
 def moments(values: Array, weights: Array | None) -> Moments:
     """What sql/moments.sql gives."""
     column, finite, infinite = pl.Series(values), None, 0
-    # Only finite values have a finite sum, and summing is far quicker than testing each.
-    if not math.isfinite(column.sum()):
+    # Only finite values have a finite mean, and that is far quicker than testing each.
+    if not math.isfinite(mean := column.mean() or 0.0):  # type: ignore[arg-type]
         finite = column.is_finite()
         infinite, column = int(column.is_infinite().sum()), column.filter(finite)
+        mean = column.mean()
     counts = len(column), len(values) - len(column), infinite
     if column.is_empty():
         return Moments(*counts)
     if weights is None:
-        totals = [len(column), len(column), column.mean(), column.var(ddof=0) * len(column)]  # type: ignore[operator]
+        totals = [len(column), len(column), mean, column.var(ddof=0) * len(column)]  # type: ignore[operator]
     else:
         weight = pl.Series(weights) if finite is None else pl.Series(weights).filter(finite)
         mean = (weight * column).sum() / weight.sum()  # type: ignore[operator]
@@ -49,7 +50,7 @@ def frequencies(codes: Array, weights: Array | None) -> Frequencies:
 def _counts(codes: Array) -> tuple[Array, Array]:
     """The codes that occur, in order, and how often."""
     if (count := int(codes.max()) + 1) <= min(_FEW_CODES, len(codes) // _ROWS_PER_CODE):
-        column = pl.Series(codes.astype(np.uint8))
+        column = pl.Series(codes.astype(np.uint8, copy=False))
         rows = np.array([(column == code).sum() for code in range(count)])
         return np.flatnonzero(rows), rows[rows > 0]
     found, rows = (column.to_numpy() for column in pl.Series("value", codes).value_counts())

@@ -11,7 +11,12 @@ from pyarrow import types
 from mixscale.arrays import Array
 from mixscale.errors import listing
 from mixscale.sources.kinds import QUANTITIES, Kind, kind_of
-from mixscale.sources.reading.level_names import as_text, level_keys, strings
+from mixscale.sources.reading.level_names import (
+    as_text,
+    level_keys,
+    remembering_short_lists,
+    strings,
+)
 
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
 _NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"
@@ -35,7 +40,7 @@ class Levels(NamedTuple):
 
     def blank(self) -> Array:
         """For each position, whether it is a gap. Text that is only space is one too."""
-        return np.append(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(self.names))) == 0, True)
+        return _blank(self.names)
 
     def positions_in(self, keys: pa.Array, exact: bool) -> Array:
         """For each position, its level's place among `keys`; then 1 more if unknown, 2 if a gap."""
@@ -46,6 +51,11 @@ class Levels(NamedTuple):
         """The name in the first row whose position is `wanted`. Dictionaries can hold unused ones."""
         rows = np.flatnonzero(wanted[self.codes] if wanted.any() else wanted)
         return self.names[int(self.codes[rows[0]])].as_py() if len(rows) else None
+
+
+@remembering_short_lists
+def _blank(names: pa.Array) -> Array:
+    return frozen(np.append(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(names))) == 0, True))
 
 
 class BatchCells(NamedTuple):
@@ -77,8 +87,9 @@ def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
     if array.null_count:
         bits = np.frombuffer(validity, np.uint8)[array.offset // 8 :]
         first = array.offset % 8
-        valid = np.unpackbits(bits, count=first + len(array), bitorder="little")[first:]
-        values[np.flatnonzero(valid == 0)] = gap
+        end = first + len(array)
+        absent = np.unpackbits(~bits[: -(-end // 8)], count=end, bitorder="little")[first:]
+        values[np.flatnonzero(absent.view(bool))] = gap
     return values
 
 
@@ -110,21 +121,22 @@ def column_of(batch: pa.Table, name: str) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def read_levels(batch: pa.Table, name: str) -> Levels:
-    """Any column of plain values as levels."""
+def read_levels(batch: pa.Table, name: str, narrow: bool = False) -> Levels:
+    """Any column of plain values as levels. Codes are int32, or with `narrow`, bytes if those do."""
     array = column_of(batch, name)
     kind = kind_of(array.type)
     if types.is_null(array.type):
         return Levels(np.zeros(len(array), np.int32), strings([]))
     if not types.is_dictionary(array.type):
-        narrow = types.is_float16(array.type)
-        array = (array.cast(pa.float32()) if narrow else array).dictionary_encode()
+        half = types.is_float16(array.type)
+        array = (array.cast(pa.float32()) if half else array).dictionary_encode()
     names = as_text(array.dictionary)
     try:
         names.validate(full=True)
     except pa.ArrowInvalid:
         raise CellError(name, "holds text that is not UTF-8. Rewrite it, or --ignore it.") from None
-    return Levels(to_numpy(array.indices, len(names), np.int32), names, kind)
+    dtype = np.uint8 if narrow and len(names) < 256 else np.int32
+    return Levels(to_numpy(array.indices, len(names), dtype), names, kind)
 
 
 @dataclass(frozen=True)

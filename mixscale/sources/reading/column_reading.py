@@ -12,7 +12,7 @@ from pyarrow import types
 from mixscale.sources.cells import from_numpy, matching, only, to_numpy
 from mixscale.sources.kinds import Kind
 from mixscale.sources.reading import dates, numerals
-from mixscale.sources.reading.level_names import as_text, strings
+from mixscale.sources.reading.level_names import as_text, remembering_short_lists, strings
 
 GAP_WORDS = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "?", "\\N")
 BOOLEAN = r"(?i)^(true|false)$"
@@ -66,15 +66,8 @@ class Reading:
 
     def level_names(self, text: pa.DictionaryArray) -> pa.DictionaryArray:
         """Text as the names of levels, and null for gaps."""
-        cells = cleaned(text.dictionary, self.gap_words)
-        names = pc.utf8_trim_whitespace(text.dictionary) if self.trimmed else text.dictionary
-        if (named := self._named(cells)) is not None:
-            names = pc.coalesce(named, names)
-        codes = text.indices
-        if cells.null_count:
-            codes = only(from_numpy(np.arange(len(cells), dtype=np.int32)), _valid(cells)).take(
-                codes
-            )
+        names, kept = _renamed(text.dictionary, self)
+        codes = text.indices if kept is None else kept.take(text.indices)
         return pa.DictionaryArray.from_arrays(codes, names, safe=False)
 
     @cached_property
@@ -133,6 +126,17 @@ class Reading:
         found = dates.parse(cells, formats)
         values = from_numpy(found.micros, found.formats >= 0).cast(target)
         return values.cast(pa.date32(), safe=False) if self.kind == Kind.DATE else values
+
+
+@remembering_short_lists
+def _renamed(text: pa.Array, reading: Reading) -> tuple[pa.Array, pa.Array | None]:
+    """The names of a dictionary's levels; and if some are gaps, each one's place, with null for those."""
+    cells = cleaned(text, reading.gap_words)
+    names = pc.utf8_trim_whitespace(text) if reading.trimmed else text
+    if (named := reading._named(cells)) is not None:
+        names = pc.coalesce(named, names)
+    places = from_numpy(np.arange(len(cells), dtype=np.int32))
+    return names, only(places, _valid(cells)) if cells.null_count else None
 
 
 def cleaned(text: pa.Array, gap_words: tuple[str, ...]) -> pa.Array:

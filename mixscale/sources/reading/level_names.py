@@ -1,11 +1,17 @@
 """Values as level names, and the rule for when two names are one level."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Hashable, Sequence
+from functools import lru_cache, wraps
+from typing import TypeVar
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import types
+
+Result = TypeVar("Result")
+
+_REMEMBERED, _SHORT_BYTES = 512, 2048
 
 
 def strings(values: Sequence[str]) -> pa.Array:
@@ -35,6 +41,40 @@ def as_text(values: pa.Array) -> pa.Array:
         return strings([(value or b"").hex() for value in values.to_pylist()])
 
 
+class _Names:
+    """A list of names that equals any other with the same bytes."""
+
+    def __init__(self, names: pa.Array) -> None:
+        self.names = names
+        self._key = (
+            len(names),
+            names.offset,
+            *(part.to_pybytes() if part else b"" for part in names.buffers()),
+        )
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Names) and self._key == other._key
+
+
+def remembering_short_lists(function: Callable[..., Result]) -> Callable[..., Result]:
+    """Remember the answers of a pure function whose first argument is a list of names.
+
+    Batch after batch brings the same few levels, and Arrow takes longer to start on them than to finish.
+    """
+    remembered = lru_cache(_REMEMBERED)(lambda key, *rest: function(key.names, *rest))
+
+    @wraps(function)
+    def call(names: pa.Array, *rest: Hashable) -> Result:
+        short = names.type == pa.string() and names.get_total_buffer_size() <= _SHORT_BYTES
+        return remembered(_Names(names), *rest) if short else function(names, *rest)
+
+    return call
+
+
+@remembering_short_lists
 def level_keys(names: pa.Array, exact: bool) -> pa.Array:
     """What levels are matched by: their names, without letter case, surrounding space or Unicode form."""
     return (
