@@ -6,7 +6,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.draws import stream_key, uniform_draws
+from mixscale.kernels.draws import rows_drawn, stream_key
 
 # Larger tables are counted on a sample of about this size.
 _ROWS, _CELLS = 2**18, 2**23
@@ -34,8 +34,7 @@ class Histograms:
         """[cluster, bin] for each numeric column, and then [cluster, slot]."""
         most = max(min(_ROWS, _CELLS // (len(self.edges) + len(self.slots.gaps))), 2**14)
         if self.rows > most:
-            draws = uniform_draws(stream_key(0, "histograms"), block.first_row + block.positions())
-            chosen = np.flatnonzero(draws < most / self.rows)
+            chosen = rows_drawn(stream_key(0, "histograms"), block, most / self.rows)[0]
             block, labels = block.take(chosen), labels[chosen]
         counts = []
         for edges, column in zip(self.edges, block.numbers.T, strict=True):

@@ -9,7 +9,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.explain.true_cells import Gatherer
 from mixscale.kernels.block import Block
-from mixscale.kernels.draws import stream_key, uniform_draws
+from mixscale.kernels.draws import rows_drawn, stream_key
 from mixscale.model.scoring import Scorer
 from mixscale.parallel.rows import BlockSource
 from mixscale.sources.table import Partition
@@ -66,22 +66,16 @@ class Drawer:
         drawn = []
         with partition.blamed():
             for block, batch in zip(self.source.blocks(partition), batches, strict=False):
-                positions = block.first_row + block.positions()
-                draws = uniform_draws(stream_key(self.seed, "explain"), positions)
-                if len(block.weights):
-                    draws = np.divide(
-                        draws, block.weights, np.full(len(block), np.inf), where=block.weights > 0
-                    )
                 # Only the rows that would be drawn in some cluster need to be labelled here.
-                near = np.flatnonzero(draws < self.chances.max())
+                near, draws = self._near(block)
                 labels, terms, _, odd = self.scorer.assign(block.take(near))
-                kept = draws[near] < self.chances[labels]
+                kept = draws < self.chances[labels]
                 rows, labels = near[kept], labels[kept]
                 fitted = block.take(rows)
                 drawn.append(
                     Drawn(
                         (fitted, self.gatherer.beside(batch, block, rows)),
-                        positions[rows],
+                        block.first_row + (block.positions()[rows] if len(block.skipped) else rows),
                         labels,
                         np.maximum(fitted.row_weights(), 1 / self.chances[labels]),
                         terms[kept],
@@ -89,3 +83,12 @@ class Drawer:
                     )
                 )
         return drawn
+
+    def _near(self, block: Block) -> tuple[Array, Array]:
+        """The rows that the highest chance would draw, and their draws for a weight of 1."""
+        key, chance, weights = stream_key(self.seed, "explain"), self.chances.max(), block.weights
+        if not len(weights):
+            return rows_drawn(key, block, chance)
+        chances = np.multiply(chance, weights, np.zeros(len(block)), where=weights > 0)
+        near, draws = rows_drawn(key, block, chances)
+        return near, draws / weights[near]

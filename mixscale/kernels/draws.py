@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.kernels.block import Block
 from mixscale.kernels.compiling import inline, kernel
 
 
@@ -31,3 +32,28 @@ def uniform_draws(key: np.uint64, rows: Array) -> Array:
 def _fill(key: np.uint64, rows: Array, draws: Array) -> None:
     for i in range(len(rows)):
         draws[i] = _uniform(key, rows[i])
+
+
+def rows_drawn(key: np.uint64, block: Block, chances: Array | float) -> tuple[Array, Array]:
+    """The block's rows whose draws fall below their chances, and those draws.
+
+    It gives what `uniform_draws` would, without an array of draws for the many rows that lose.
+    """
+    if len(block.skipped):
+        draws = uniform_draws(key, block.first_row + block.positions())
+        rows = np.flatnonzero(draws < chances)
+        return rows, draws[rows]
+    rows, each = np.empty(len(block), np.intp), np.atleast_1d(np.asarray(chances, np.float64))
+    rows = rows[: _find_winners(key, block.first_row, each, rows)].copy()
+    return rows, uniform_draws(key, block.first_row + rows)
+
+
+@kernel
+def _find_winners(key: np.uint64, first_row: int, chances: Array, rows: Array) -> int:
+    """`chances` has one for each row, or one for all."""
+    found, step = 0, np.uint64(len(chances) > 1)
+    for i in range(len(rows)):
+        if _uniform(key, first_row + i) < chances[np.uint64(i) * step]:
+            rows[found] = i
+            found += 1
+    return found

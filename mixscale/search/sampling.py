@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from mixscale.kernels.block import Block
-from mixscale.kernels.draws import stream_key, uniform_draws
+from mixscale.kernels.draws import rows_drawn, stream_key
 from mixscale.kernels.passes import Pass
 from mixscale.methods.basis import Basis
 from mixscale.parallel.rows import Rows, TableRows
@@ -73,20 +73,15 @@ def _draw(
         chances = (centre.assign(block).terms / mean_cost + 1) * (rate / 2)
         if len(block.weights):
             chances *= block.weights
-        chosen = np.flatnonzero(uniform_draws(key, block.first_row + block.positions()) < chances)
+        chosen = rows_drawn(key, block, chances)[0]
         rows = block.take(chosen)
         drawn.append(replace(rows, weights=rows.row_weights() / np.minimum(chances[chosen], 1)))
     return [Block.joined(drawn)]
 
 
 def _draw_uniformly(chance: float, key: np.uint64, blocks: Iterable[Block]) -> list[Block]:
-    return [
-        block.take(
-            (uniform_draws(key, block.first_row + block.positions()) < chance)
-            & (block.row_weights() > 0)
-        )
-        for block in blocks
-    ]
+    drawn = (block.take(rows_drawn(key, block, chance)[0]) for block in blocks)
+    return [rows.take(rows.row_weights() > 0) for rows in drawn]
 
 
 def _distinct(most: int, blocks: Iterable[Block]) -> Block:
