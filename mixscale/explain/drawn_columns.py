@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain import loops
 from mixscale.explain.drawing import Drawn
 from mixscale.explain.subjects import Category, Subject
 from mixscale.explain.true_cells import Gatherer
+from mixscale.kernels.tallying import tally_levels
 
 # A column's last two bins hold its uncommon levels and its gaps.
 BINS = 40
@@ -80,7 +80,7 @@ def slots_of(bins: Array) -> Array:
 def count_bins(slots: Array, labels: Array, weights: Array, k: int) -> Array:
     """The weight in each [label, column, bin]."""
     counts = np.zeros((k, slots.shape[1] * BINS))
-    loops.add_codes(slots, labels, weights, counts)
+    tally_levels(slots, weights, labels, counts)
     return counts.reshape(k, -1, BINS)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.compiling import kernel
+from mixscale.kernels.tallying import weight_of
 
 
 @kernel
@@ -23,25 +24,24 @@ def add_numbers(numbers: Array, labels: Array, weights: Array, totals: Array) ->
 
 
 @kernel
-def add_codes(codes: Array, labels: Array, weights: Array, counts: Array) -> None:
-    """Add each row's weight to counts[cluster, slot], for each of its slots."""
-    for row in range(len(labels)):
-        cluster, weight = np.uint32(labels[row]), weights[row] if len(weights) else 1.0
-        for j in range(codes.shape[1]):
-            counts[cluster, codes[row, j]] += weight
-
-
-@kernel
-def check_numbers(values: Array, cuts: Array, passes: Array, masks: Array) -> None:
+def check_numbers(values: Array, cuts: Array, passes: Array, masks: Array, room: Array) -> None:
     """Clear the bits of the rules that a column's values break.
 
     `passes` has the rules that survive a value with 0, 1, ... cuts at or below it, and then a gap.
+    `room` is float64 [2, rows]: in runs that long, the comparisons become vector instructions.
     """
-    for row in range(len(masks)):
-        value, place = values[row], 0
+    cells, places = room[0], room[1]
+    for first in range(0, len(masks), len(cells)):
+        given, own = values[first:], masks[first : first + len(cells)]
+        for row in range(len(own)):
+            cells[row] = given[row]
+        for row in range(len(own)):
+            places[row] = 0 if cells[row] == cells[row] else len(cuts) + 1
         for cut in cuts:
-            place += value >= cut
-        masks[row] &= passes[np.uint32(place if value == value else len(cuts) + 1)]
+            for row in range(len(own)):
+                places[row] += 1.0 if cells[row] >= cut else 0.0
+        for row in range(len(own)):
+            own[row] &= passes[np.uint32(np.int32(places[row]))]
 
 
 @kernel
@@ -52,10 +52,8 @@ def check_codes(codes: Array, passes: Array, masks: Array) -> None:
 
 
 @kernel
-def add_matches(masks: Array, labels: Array, weights: Array, first: int, totals: Array) -> None:
-    """Add to totals[rule] the weight that it matches outside its own cluster, and inside it."""
+def add_masks(masks: Array, shift: int, labels: Array, weights: Array, totals: Array) -> None:
+    """Add each row's weight to totals[cluster, one byte of its mask]."""
     for row in range(len(masks)):
-        mask, weight = masks[row], weights[row] if len(weights) else 1.0
-        for bit in range(len(totals)):
-            met = np.int64((mask >> np.uint64(bit)) & np.uint64(1))
-            totals[bit, np.uint32(labels[row] == first + bit)] += weight * met
+        byte = (masks[row] >> np.uint64(shift)) & np.uint64(255)
+        totals[np.uint32(labels[row]), byte] += weight_of(weights, row)

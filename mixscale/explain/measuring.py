@@ -11,8 +11,11 @@ from mixscale.explain import loops
 from mixscale.explain.conditions import Among, Condition, Cut
 from mixscale.explain.true_cells import Gatherer, Home
 from mixscale.kernels.block import Block
+from mixscale.kernels.patches import WIDTH
+from mixscale.kernels.tallying import tally_levels, tally_plain_moments, tally_sizes
 
-_BITS = 64
+_BITS, _CHECKED_ROWS = 64, 2**16
+_BITS_OF_BYTES = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(float)
 _EVERY_RULE = np.uint64(2**_BITS - 1)
 
 
@@ -53,23 +56,28 @@ class Measurer:
     def __call__(self, blocks: tuple[Block, Block], labels: Array) -> Measures:
         k, weights = len(self.rules), blocks[0].weights
         found = Measures(
-            np.bincount(labels, weights if len(weights) else None, k).astype(float),
+            np.zeros(k),
             np.zeros((k, 2)),
             [np.zeros((k, block.numbers.shape[1], 2)) for block in blocks],
             [np.zeros((k, len(slots))) for slots in self.gatherer.slots],
         )
+        labels = labels.astype(np.int32, copy=False)
+        tally_sizes(weights, labels, found.weights)
         for place in sorted({home.block for home in self.gatherer.homes.values()}):
-            loops.add_numbers(blocks[place].numbers, labels, weights, found.numbers[place])
-            loops.add_codes(blocks[place].codes, labels, weights, found.counts[place])
+            _add_numbers(blocks[place], labels, found.weights, found.numbers[place])
+            tally_levels(
+                blocks[place].codes, weights if len(weights) else None, labels, found.counts[place]
+            )
         for first, checks in self._checks.items():
-            masks = np.full(len(labels), _EVERY_RULE)
-            for home, cuts, passes in checks:
-                block = blocks[home.block]
-                if cuts is None:
-                    loops.check_codes(block.codes[:, home.column], passes, masks)
-                else:
-                    loops.check_numbers(block.numbers[:, home.column], cuts, passes, masks)
-            loops.add_matches(masks, labels, weights, first, found.matches[first : first + _BITS])
+            masks = _masks(blocks, checks)
+            for shift in range(0, min(k - first, _BITS), 8):
+                by_byte = np.zeros((k, 256))
+                loops.add_masks(masks, shift, labels, weights, by_byte)
+                rules = np.arange(first + shift, min(first + shift + 8, k))
+                met, own = by_byte @ _BITS_OF_BYTES[:, : len(rules)], np.arange(k)[:, None] == rules
+                found.matches[rules] = np.column_stack(
+                    [(met * ~own).sum(axis=0), (met * own).sum(axis=0)]
+                )
         return found
 
     @cached_property
@@ -84,6 +92,35 @@ class Measurer:
                 _check(self.gatherer.homes[name], asked) for name, asked in by_column.items()
             ]
         return checks
+
+
+def _add_numbers(block: Block, labels: Array, sizes: Array, totals: Array) -> None:
+    numbers, (k, columns, _) = block.numbers, totals.shape
+    # A gap makes the maximum NaN.
+    if numbers.dtype != np.float32 or len(block.weights) or np.isnan(numbers.max(initial=0)):
+        loops.add_numbers(numbers, labels, block.weights, totals)
+        return
+    moments = np.zeros((-(-columns // WIDTH), k, 2, 3, WIDTH))
+    tally_plain_moments(numbers, labels, moments)
+    sums = moments[:, :, :, 1].sum(axis=2).swapaxes(0, 1).reshape(k, -1)
+    totals[..., 0], totals[..., 1] = sums[:, :columns], sizes[:, None]
+
+
+def _masks(blocks: tuple[Block, Block], checks: list[_Check]) -> Array:
+    """For each row, a bit for each rule that it meets."""
+    masks, room = np.full(len(blocks[0]), _EVERY_RULE), np.empty((2, 512))
+    # A stretch of rows stays in the processor's cache while one column after another is checked.
+    for first in range(0, len(masks), _CHECKED_ROWS):
+        rows = slice(first, first + _CHECKED_ROWS)
+        for home, cuts, passes in checks:
+            block = blocks[home.block]
+            if cuts is None:
+                loops.check_codes(block.codes[rows, home.column], passes, masks[rows])
+            else:
+                loops.check_numbers(
+                    block.numbers[rows, home.column], cuts, passes, masks[rows], room
+                )
+    return masks
 
 
 def _check(home: Home, asked: list[tuple[int, Condition]]) -> _Check:

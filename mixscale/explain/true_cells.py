@@ -24,8 +24,9 @@ from mixscale.sources.schema import Field, Kind
 FITTED, BESIDE = 0, 1
 # float32 keeps about seven digits of a value's distance from its column's origin, and may round twice.
 _NOISE = 2.5e-7
-# With an origin this many times a column's smallest values, too few of their digits are left.
-_FAR_ORIGIN = 1e5
+# With an origin this many times a value, too few of its digits are left. That matters if the sample
+# has this many such values, which could be a segment's own.
+_FAR_ORIGIN, _SWAMPED_ROWS = 1e5, 5
 
 
 class Home(NamedTuple):
@@ -73,12 +74,20 @@ class Gatherer:
     read: frozenset[str]
 
     @classmethod
-    def of(cls, subjects: Sequence[Subject], encoding: Encoding, read_all: bool) -> "Gatherer":
+    def of(
+        cls, subjects: Sequence[Subject], encoding: Encoding, sample: Block | None
+    ) -> "Gatherer":
+        """The `sample` of the fit's rows shows which columns lose digits. Without one, all are read."""
         encoded = {column.name: column for column in encoding.columns}
+        if sample is None:
+            return cls(tuple(subjects), encoding, frozenset(s.name for s in subjects))
+        cells = dict(
+            zip((column.name for column in encoding.numeric), sample.numbers.T, strict=True)
+        )
         read = (
             s.name
             for s in subjects
-            if read_all or s.outcome or not _survives(s, encoded[s.name], encoding.missing)
+            if s.outcome or not _survives(s, encoded[s.name], encoding.missing, cells.get(s.name))
         )
         return cls(tuple(subjects), encoding, frozenset(read))
 
@@ -195,8 +204,10 @@ def _as_it_is(subject: Subject, column: NumericColumn | CategoricalColumn) -> bo
     return isinstance(subject, Category) and column.levels == subject.levels and not column.bins
 
 
-def _survives(subject: Subject, column: NumericColumn | CategoricalColumn, missing: str) -> bool:
-    """Whether a column's true cells can be had from its blocks."""
+def _survives(
+    subject: Subject, column: NumericColumn | CategoricalColumn, missing: str, sampled: Array | None
+) -> bool:
+    """Whether a column's true cells can be had from its blocks, of which `sampled` has some."""
     if subject.has_gaps and missing in ("mean", "tree"):
         return False
     if isinstance(column, CategoricalColumn):
@@ -211,6 +222,7 @@ def _survives(subject: Subject, column: NumericColumn | CategoricalColumn, missi
         return bins == list(range(len(column.bins.edges) + 1))
     if not isinstance(subject, Quantity):
         return True
-    smallest = max(subject.lowest, -subject.highest, 1)
-    swamped = subject.kind == Kind.NUMBER and abs(column.origin) > _FAR_ORIGIN * smallest
-    return column.reader.bounds is None and not swamped
+    assert sampled is not None
+    values = np.abs(column.origin + column.scale * sampled.astype(np.float64))
+    small = np.count_nonzero(_FAR_ORIGIN * np.maximum(values, 1) < abs(column.origin))
+    return column.reader.bounds is None and (subject.kind != Kind.NUMBER or small < _SWAMPED_ROWS)

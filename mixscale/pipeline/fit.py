@@ -78,13 +78,13 @@ def fit(
             encoding = drafting.settled(encoding, profiled.profile)
         job.warn(*profiled.warnings())
         encoding = with_filler(job, profiled, encoding, method.basis)
-        explaining = Explaining(job, profiled, encoding) if explained else None
+        explaining = Explaining(job, profiled) if explained else None
         found = find_clusters(job, job.rows(encoding, drafts=drafting.drafts), method, earlier)
         rows, sample = found.search.rows, found.search.sample
         with job.watch.stage("labels"):
             model = model_of(found.search, encoding, found.run.best, settings, earlier is not None)
             histograms = Histograms.of(sample.block, encoding.slots, job.table.rows)
-        measurer = explaining.find_rules(model, rows.source) if explaining else None
+        measurer = explaining.find_rules(model, rows.source, sample.block) if explaining else None
         with job.watch.stage("labels"):
             labeller = Labeller.of(model, rows.source, extras, histograms, job.staging)
             labeller = replace(labeller, measurer=measurer, keeps_labels=keep_labels)

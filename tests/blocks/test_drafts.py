@@ -37,12 +37,12 @@ def columns(seed=0):
 
 @pytest.fixture
 def rows_read(monkeypatch):
-    """The rows of the column `shop` that have been decoded, with the bounded look at text left out."""
+    """The rows of the column `amount` that have been decoded."""
     seen, read = [], RowGroups.read
 
     def counting(self, names, batch_rows):
         for batch in read(self, names, batch_rows):
-            seen.append(batch.num_rows * ({"amount", "shop"} <= set(names)))
+            seen.append(batch.num_rows * ("amount" in names))
             yield batch
 
     monkeypatch.setattr(RowGroups, "read", counting)
@@ -84,7 +84,10 @@ def test_drafts_give_the_groups_and_the_bits_that_reading_again_gives(options, m
 
 def test_a_table_that_does_not_fit_in_memory_is_decoded_once(rows_read, monkeypatch):
     monkeypatch.setattr("mixscale.explain.drawing.MOST_ROWS", 500)
-    mixscale.fit(written(columns()[0], row_group_size=300), 3, memory_limit=0)
+    table = columns()[0]
+    # One small value among large ones is no reason to read a column again for the explanation.
+    table["amount"] = np.append(0.5, 1e6 + table["amount"].to_numpy(False)[1:] * 1e4)
+    mixscale.fit(written(table, row_group_size=300), 3, memory_limit=0)
     # The first batch is read a second time, to find each column's origin.
     assert sum(rows_read) == ROWS + 128
 

@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from mixscale.blocks.encoding import Encoding
 from mixscale.explain.drawing import Drawer, Drawn, chances_by_cluster, rows_to_draw
 from mixscale.explain.drawn_columns import Evidence
 from mixscale.explain.explanation import Explanation, explain
@@ -20,6 +19,7 @@ from mixscale.explain.measuring import Measurer
 from mixscale.explain.rules import find_rules
 from mixscale.explain.subjects import Category, Quantity, Subject
 from mixscale.explain.true_cells import Gatherer
+from mixscale.kernels.block import Block
 from mixscale.methods.method import Method
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import BlockSource
@@ -37,7 +37,7 @@ from mixscale.sources.table import Partition
 class Explaining:
     """Explains one fit, in three steps that go between the fit's own stages."""
 
-    def __init__(self, job: Session, profiled: Profiled, encoding: Encoding) -> None:
+    def __init__(self, job: Session, profiled: Profiled) -> None:
         """Settle what to describe. This comes before encoding, which lets the decoded cells go."""
         self._job, self._partitions = job, job.table.partitions
         self._mean_weight = profiled.profile.weight / profiled.profile.rows
@@ -46,13 +46,14 @@ class Explaining:
             subjects += _outcomes(job, profiled)
             # A small table is held in memory, and described from its own cells at full precision.
             self._whole = job.table.rows <= rows_to_draw(len(subjects))
-            self._gatherer = Gatherer.of(subjects, encoding, read_all=self._whole)
+            self._subjects = subjects
             if self._whole and not job.runner.remote:
-                self._partitions = _held(job, self._gatherer.fields)
+                self._partitions = _held(job, tuple(subject.field for subject in subjects))
 
-    def find_rules(self, model: ModelState, source: BlockSource) -> Measurer | None:
+    def find_rules(self, model: ModelState, source: BlockSource, sample: Block) -> Measurer | None:
         """Draw labelled rows and find the rules. Returns what the labelling pass must measure, if anything."""
-        job, gatherer, k = self._job, self._gatherer, len(model.sizes)
+        gatherer = Gatherer.of(self._subjects, source.encoding, None if self._whole else sample)
+        job, k = self._job, len(model.sizes)
         with job.watch.stage("explain"):
             chances = chances_by_cluster(model.sizes, len(gatherer.subjects)) / self._mean_weight
             chances = np.full(k, np.inf) if self._whole else chances
@@ -68,7 +69,7 @@ class Explaining:
             drawn = self._evidence.drawn
             measures = labelled.measures or self._measurer(drawn.blocks, drawn.labels)
             sizes, names = labelled.sizes.tolist(), earlier.names if earlier else ()
-            columns = [column.name for column in self._gatherer.encoding.columns]
+            columns = [column.name for column in self._measurer.gatherer.encoding.columns]
             alike = method.redundancy.companions if method.redundancy else ()
             companions = {columns[j]: {columns[i] for i in own} for j, own in enumerate(alike)}
             return explain(
