@@ -18,7 +18,7 @@ class Scorer:
 
     def assign(self, block: Block, memberships: bool = False) -> Assignment:
         labels, terms, shares, odd = self.prepared.assign(block, memberships)
-        ordered = None if shares is None else shares[:, np.argsort(self.numbers)]
+        ordered = None if shares is None else shares.T[np.argsort(self.numbers)].T
         return Assignment(np.take(self.numbers, labels), terms, ordered, odd)
 
     def labels(self, block: Block) -> Array:

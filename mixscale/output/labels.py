@@ -22,6 +22,7 @@ from mixscale.sources.table import Partition, Table
 from mixscale.sources.writing import as_stored, parquet_writer
 
 FOLDER = "labels"
+_PLAIN_COLUMNS = "file", "row", "cluster", "distance", "outlier", "outlier_column"
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def labels_writer(
     name = (
         f"part-{partition.index:06}.parquet" if source is None else traced_name(source, partition)
     )
-    with parquet_writer(folder / name, **encodings(extras.kept)) as write:
+    with parquet_writer(folder / name, **encodings([*_PLAIN_COLUMNS, *extras.kept])) as write:
 
         def write_batch(batch: pa.Table, block: Block, assignment: Assignment) -> None:
             labels = _table(extras, batch, block, assignment, columns)
@@ -138,13 +139,13 @@ def _table(
 
 
 def encodings(columns: Iterable[str]) -> dict[str, Any]:
-    """The options that make a file of labels small. `columns` must include those that are kept."""
-    coded = [
-        name for name in columns if name not in ("row", "distance") and not _is_membership(name)
-    ]
+    """The options that make a file of labels small and quick to write. Memberships need not be named."""
+    named = [name for name in columns if not _is_membership(name)]
     return {
-        "use_dictionary": ["cluster", "file", "outlier_column", *coded],
-        "column_encoding": {"row": "DELTA_BINARY_PACKED"},
+        "use_dictionary": [name for name in named if name not in ("row", "cluster", "distance")],
+        "column_encoding": dict.fromkeys(("row", "cluster"), "DELTA_BINARY_PACKED"),
+        "write_statistics": named,
+        "write_batch_size": 2**13,
     }
 
 
