@@ -1,6 +1,7 @@
 """One use of a command: its settings, its display, and its errors as exit codes."""
 
 import atexit
+import ctypes
 import functools
 import gc
 import json
@@ -80,6 +81,7 @@ def action(function: Callable[..., None]) -> Callable[..., None]:
         # Imports make a million lasting objects, and searching them for cycles is a tenth of a small job.
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
+        _keep_freed_memory()
         signal.signal(
             signal.SIGTERM, lambda number, _: call.fail("stopped by SIGTERM.", 128 + number)
         )
@@ -102,3 +104,11 @@ def action(function: Callable[..., None]) -> Callable[..., None]:
             call.fail("interrupted.", 130)
 
     return start
+
+
+def _keep_freed_memory() -> None:
+    """glibc hands a freed array back to the system, and the next batch then waits for fresh pages."""
+    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
+        trim_threshold, mmap_threshold = -1, -3
+        library.mallopt(trim_threshold, 2**26)
+        library.mallopt(mmap_threshold, 2**25)
