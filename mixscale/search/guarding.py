@@ -29,14 +29,14 @@ _CHUNK_CELLS = 2**17
 
 @dataclass(frozen=True)
 class View:
-    """Rows as the search sees them: without those that have a wild cell, and bent."""
+    """Rows as the search sees them: with no weight on those that have a wild cell, and bent."""
 
     fences: Array | None
     bend: Bend | None
 
     def __call__(self, rows: Block) -> Block:
         if self.fences is not None and (wild := beyond_fences(rows, self.fences) != ORDINARY).any():
-            rows = rows.take(~wild)
+            rows = replace(rows, weights=rows.row_weights() * ~wild)
         return self.bend(rows) if self.bend else rows
 
     def of_plain_rows(self, costs: Costs) -> Costs:

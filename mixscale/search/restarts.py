@@ -22,6 +22,8 @@ from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, draw_steadil
 DEFAULT_TOL = 1e-6
 # A sample's own noise is larger than this, so converging further on it would gain nothing.
 _SAMPLE_TOL = 1e-5
+# A method that counts groups has converged on the sample, and its full passes only polish that.
+_POLISHING_TOL = 1e-4
 _FINALISTS = 3
 # Runs further than this behind the best on the sample will not overtake it on the table.
 _CLOSE = 2e-3
@@ -92,9 +94,9 @@ class Search:
                 for run in saved.runs
             ]
             return min(finished, key=lambda run: run.merit)
-        plain = Descent(
-            self._table, self.method, self._tol, self.method.settings.max_iter, guard=self.guard
-        )
+        settings = self.method.settings
+        tol = _POLISHING_TOL if self.method.counts_groups and settings.tol is None else self._tol
+        plain = Descent(self._table, self.method, tol, settings.max_iter, guard=self.guard)
         descent, begun = replace(plain, skipping=True), saved.runs
         save(saved)
         if not saved.on_table:
