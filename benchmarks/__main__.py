@@ -2,15 +2,16 @@
 
 import argparse
 
-from benchmarks import imputation, quality, scale, segmenting, shapes, speed
+from benchmarks import imputation, quality, released, scale, segmenting, shapes, speed
 
 CASES = {
     case.__name__.replace("_", "-"): case
     for case in (
         *(speed.main_job, speed.one_pass, speed.k_prototypes, speed.mixture, speed.demo),
         *(speed.choosing, speed.methods, scale.floor, scale.memory, scale.workers),
-        *(scale.scheduling, scale.distant_rows, scale.convergence, scale.layouts, scale.k_cmm),
-        *(shapes.segment, shapes.orders, shapes.csv, shapes.many_columns),
+        *(scale.distant_rows, scale.convergence, scale.layouts, scale.k_cmm),
+        *(shapes.segment, shapes.orders, shapes.csv, shapes.many_columns, shapes.explaining),
+        *(released.release, released.scheduling),
         *(quality.quality, segmenting.verdicts, segmenting.steadiness, imputation.imputers),
     )
 }

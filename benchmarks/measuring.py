@@ -35,14 +35,16 @@ def in_turn(*commands: Callable[[], Measured], runs: int = 3) -> list[Measured]:
     ]
 
 
-def python(*arguments: object) -> Measured:
-    """Run Python to its end."""
-    return _run([sys.executable, *map(str, arguments)])
+def python(*arguments: object, code: Path | None = None) -> Measured:
+    """Run Python to its end. `code` is a folder with another version of mixscale."""
+    return _run([sys.executable, *map(str, arguments)], code)
 
 
-def job(table: Path, *options: object, k: object = 8, command: str = "fit") -> Measured:
+def job(
+    table: Path, *options: object, k: object = 8, command: str = "fit", code: Path | None = None
+) -> Measured:
     """The whole process, from the input to labels on disk."""
-    with tempfile.TemporaryDirectory(dir=WORK) as folder:
+    with tempfile.TemporaryDirectory(dir=WORK.resolve()) as folder:
         arguments = [
             "--k",
             k,
@@ -53,7 +55,7 @@ def job(table: Path, *options: object, k: object = 8, command: str = "fit") -> M
             "--json",
             "--quiet",
         ]
-        return python("-m", "mixscale", command, table, *arguments, *options)
+        return python("-m", "mixscale", command, table.resolve(), *arguments, *options, code=code)
 
 
 def warm_up(*options: object) -> None:
@@ -90,15 +92,15 @@ def compare(
     at_least: float | None = None,
     at_most: float | None = None,
 ) -> None:
-    """Report two times: how many times as fast we are, or with `at_most`, as slow."""
-    ratio = theirs / ours if at_most is None else ours / theirs
+    """Report two times: how many times as long we take if the measure ends so, and else as fast."""
+    ratio = ours / theirs if measure.endswith("times as long") else theirs / ours
     report(measure, f"{ours:.3g} s against {theirs:.3g} s", ratio, at_least, at_most)
 
 
-def _run(command: list[str]) -> Measured:
+def _run(command: list[str], folder: Path | None) -> Measured:
     with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
         start, private = time.perf_counter(), 0
-        with psutil.Popen(command, stdout=output, stderr=errors) as process:
+        with psutil.Popen(command, stdout=output, stderr=errors, cwd=folder) as process:
             while process.poll() is None:
                 with suppress(psutil.Error):
                     usage = process.memory_info()

@@ -1,7 +1,6 @@
 """Benchmarks of size: many rows, little memory, more workers and awkward files."""
 
 import hashlib
-import operator
 import statistics
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -11,9 +10,6 @@ from benchmarks import tables
 from benchmarks.measuring import compare, in_turn, job, peer, report, warm_up
 from benchmarks.passes import alternating_passes
 from benchmarks.tables import MILLION, adult_like
-from mixscale.parallel.dask_cluster import on_cluster
-from mixscale.progress import Progress
-from mixscale.sources.table import Partition
 
 
 def floor() -> None:
@@ -64,16 +60,6 @@ def _hashing_seconds(threads: int) -> float:
     with ThreadPoolExecutor(threads) as pool:
         list(pool.map(hashlib.blake2b, [bytes(2**24)] * 40))
     return time.perf_counter() - start
-
-
-def scheduling() -> None:
-    """What a stage costs the driver and the scheduler, which here share this process."""
-    partitions = [Partition(index, 0, (), 1) for index in range(10_000)]
-    with on_cluster("processes", 2, Progress()) as runner:
-        start = time.process_time()
-        runner.fold("", operator.attrgetter("rows"), partitions, operator.add)
-        seconds = time.process_time() - start
-    report("a stage of 10,000 empty partitions: s of driver and scheduler", "", seconds)
 
 
 def distant_rows() -> None:

@@ -1,10 +1,21 @@
 """Benchmarks on the tables that people have: keys, text files and many columns; and of `segment`."""
 
 from functools import partial
+from tempfile import TemporaryDirectory
 
 from benchmarks import tables
-from benchmarks.measuring import compare, in_turn, job, peer, report
+from benchmarks.measuring import compare, in_turn, job, peer, python, report
 from benchmarks.tables import MILLION, adult_like
+
+_EXPLAINED = """
+import sys
+from mixscale.pipeline.fit import fit
+from mixscale.progress import Progress
+from mixscale.settings import Settings
+
+table, folder, explained = sys.argv[1:]
+fit(table, Settings.of(k=8, out=f"{folder}/{explained}"), Progress(), explained=explained == "yes")
+"""
 
 
 def segment() -> None:
@@ -17,11 +28,20 @@ def segment() -> None:
     measure = "`segment --k 8` against `fit --k 8`, 10M rows: times as long"
     compare(measure, ours.seconds, plain.seconds, at_most=1.5)
     report("its private memory, GB", "", ours.private / 1e9, at_most=1.5)
-    explaining = plain.result["seconds"]["explain"]
-    report("finding `fit`'s rules and traits: % of the job", "", 100 * explaining / plain.seconds)
     ours, plain = in_turn(partial(segmenting, small, k="auto"), partial(job, small, k=4))
     measure = "`segment` choosing k against `fit --k 4`, 7,000 rows: times as long"
     compare(measure, ours.seconds, plain.seconds, at_most=3)
+
+
+def explaining() -> None:
+    """The job with and without its traits, rules and report."""
+    table = adult_like(10 * MILLION)
+    job(adult_like(MILLION))
+    with TemporaryDirectory() as folder:
+        run = partial(python, "-c", _EXPLAINED, table, folder)
+        ours, bare = in_turn(partial(run, "yes"), partial(run, "no"), runs=9)
+    measure = "10M rows explained, against only labelled: times as long"
+    compare(measure, ours.seconds, bare.seconds, at_most=1.1)
 
 
 def orders() -> None:

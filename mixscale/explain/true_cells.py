@@ -223,6 +223,6 @@ def _survives(
     if not isinstance(subject, Quantity):
         return True
     assert sampled is not None
-    values = np.abs(column.origin + column.scale * sampled.astype(np.float64))
-    small = np.count_nonzero(_FAR_ORIGIN * np.maximum(values, 1) < abs(column.origin))
+    sizes = np.abs(column.origin + column.scale * sampled.astype(np.float64))
+    small = int(np.count_nonzero(_FAR_ORIGIN * np.maximum(sizes, 1) < abs(column.origin)))
     return column.reader.bounds is None and (subject.kind != Kind.NUMBER or small < _SWAMPED_ROWS)

@@ -1,6 +1,7 @@
 """A batch's moments and frequency tables, by Polars."""
 
 import math
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -15,8 +16,9 @@ _FEW_CODES, _ROWS_PER_CODE = 64, 2000
 def moments(values: Array, weights: Array | None) -> Moments:
     """What sql/moments.sql gives."""
     column, finite, infinite = pl.Series(values), None, 0
+    mean: Any = column.mean()
     # Only finite values have a finite mean, and that is far quicker than testing each.
-    if not math.isfinite(mean := column.mean() or 0.0):  # type: ignore[arg-type]
+    if not math.isfinite(mean or 0.0):
         finite = column.is_finite()
         infinite, column = int(column.is_infinite().sum()), column.filter(finite)
         mean = column.mean()
