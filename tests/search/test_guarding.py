@@ -117,7 +117,7 @@ def test_workers_and_a_resumed_run_change_no_byte():
     rng = np.random.default_rng(0)
     numbers = rng.standard_t(3, (3000, 4)) + rng.normal(size=(3000, 1))
     path = written(dict(zip("abcd", numbers.T, strict=True)), row_group_size=300)
-    assert mixscale.segment(path, 3, workers=1, out="one").summary["iterations"] > 10
+    assert mixscale.segment(path, 3, tol=1e-6, workers=1, out="one").summary["iterations"] > 10
 
     class Interrupt(Progress):
         def of(self, title, *rest):
@@ -125,10 +125,10 @@ def test_workers_and_a_resumed_run_change_no_byte():
                 raise KeyboardInterrupt
             return super().of(title, *rest)
 
-    options = Settings.of(**for_segment({"k": 3, "workers": 2, "out": "two"}))
+    options = Settings.of(**for_segment({"k": 3, "tol": 1e-6, "workers": 2, "out": "two"}))
     with pytest.raises(KeyboardInterrupt):
         fitting.fit(path, options, Interrupt())
-    assert "resuming" in run("segment", path, "--k", 3, "--out", "two").stderr
+    assert "resuming" in run("segment", path, "--k", 3, "--tol", 1e-6, "--out", "two").stderr
     assert contents("one") == contents("two")
-    mixscale.segment(path, 3, scheduler="processes", workers=2, out="three")
+    mixscale.segment(path, 3, tol=1e-6, scheduler="processes", workers=2, out="three")
     assert contents("one") == contents("three")

@@ -42,7 +42,7 @@ class Drafting:
         if small or settings.clip or settings.bins or settings.missing in ("drop", "tree"):
             return None
         partitions = [replace(partition, kept=None) for partition in job.table.partitions]
-        look = job.runner.fold(title, partial(_first_batch, survey), partitions[:1], Profile.merge)
+        look = _first_batch(survey, partitions[0])
         if not look.rows:
             return None
         origins = {name: summary.typical or 0.0 for name, summary in look.numbers.items()}
