@@ -1,7 +1,10 @@
 """Run every benchmark, or the named ones, and print the results as a Markdown table."""
 
 import argparse
+import compileall
+from pathlib import Path
 
+import mixscale
 from benchmarks import imputation, quality, released, scale, segmenting, shapes, speed
 
 CASES = {
@@ -22,6 +25,8 @@ if __name__ == "__main__":
     names = parser.parse_args().cases or list(CASES)
     if unknown := set(names) - set(CASES):
         parser.error(f"no case {', '.join(unknown)}; there are {', '.join(CASES)}")
+    # An installed package has its bytecode, and so do the peers.
+    compileall.compile_dir(Path(mixscale.__file__).parent, quiet=1)
     print("| measure | figures | result | target |\n|---|---|---|---|")
     for name in names:
         CASES[name]()

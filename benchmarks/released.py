@@ -1,5 +1,6 @@
 """Today's code against the first release, which is unpacked from git."""
 
+import compileall
 import statistics
 import subprocess
 from functools import partial
@@ -31,6 +32,7 @@ def _code() -> Path:
             ["git", "archive", _REVISION], cwd=Path(__file__).parents[1]
         )
         subprocess.run(["tar", "-x", "-C", folder], input=packed, check=True)
+        compileall.compile_dir(folder / "mixscale", quiet=1)
 
     return made(f"release-{_REVISION}", write)
 

@@ -30,6 +30,8 @@ from mixscale.sources.reading.level_names import level_keys, strings
 from mixscale.sources.schema import Field
 from mixscale.sources.table import Partition
 
+# So many rows of a block stay in the processor's nearest caches while each column is written.
+_TILE_ROWS = 512
 # Each row's position in a short list, and each position's slot within the column.
 _Coded = tuple[Array, Array]
 
@@ -143,7 +145,10 @@ class Encoding:
     def _scale(self, offsets: Array, chosen: Iterable[int], numbers: Array) -> dict[str, int]:
         """Fill in the numbers. Returns each column's count of gaps."""
         gaps, scales = np.zeros(len(self.numeric), np.intp), [c.scale for c in self.numeric]
-        scale_offsets(offsets, np.fromiter(chosen, np.intp), np.array(scales, float), numbers, gaps)
+        room = np.empty(_TILE_ROWS, np.float32)
+        scale_offsets(
+            offsets, np.fromiter(chosen, np.intp), np.array(scales, float), numbers, gaps, room
+        )
         return {c.name: count for c, count in zip(self.numeric, gaps.tolist(), strict=True)}
 
     def _codes(self, rows: int, coded: Iterable[_Coded], gaps: dict[str, int]) -> Array:

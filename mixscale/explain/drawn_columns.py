@@ -95,7 +95,7 @@ def _commonest_levels(subject: Category, codes: Array, weights: Array) -> tuple[
 def _quantile_bins(values: Array) -> tuple[Array, Array]:
     gaps = np.isnan(values)
     known = np.sort(values[~gaps])
-    starts = np.unique(known)
+    starts = known[np.append(True, known[1:] != known[:-1])[: len(known)]]
     if len(starts) > REST:
         marks = known[np.arange(REST) * len(known) // REST]
         # A value that fills several bins, as 0 often does, gets one to itself.

@@ -24,6 +24,7 @@ from mixscale.sources.schema import Field, Kind
 FITTED, BESIDE = 0, 1
 # float32 keeps about seven digits of a value's distance from its column's origin, and may round twice.
 _NOISE = 2.5e-7
+_POWERS = np.append(10.0 ** np.arange(309), np.inf)
 # With an origin this many times a value, too few of its digits are left. That matters if the sample
 # has this many such values, which could be a segment's own.
 _FAR_ORIGIN, _SWAMPED_ROWS = 1e5, 5
@@ -49,7 +50,10 @@ class Home(NamedTuple):
         # Without the digits that are only noise, a 37 is 37 again and not 36.9999998.
         with np.errstate(all="ignore"):
             digits = -np.floor(np.log10(np.abs(offsets) * _NOISE)) - 1
-            values, power = self.origin + offsets, 10.0 ** np.abs(digits)
+            values, power = (
+                self.origin + offsets,
+                _POWERS.take(np.fmin(np.abs(digits), len(_POWERS) - 1).astype(np.intp)),
+            )
             tidy = np.where(
                 digits < 0, np.round(values / power) * power, np.round(values * power) / power
             )

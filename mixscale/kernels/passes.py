@@ -112,10 +112,12 @@ class Pass:
                 odd.append(self._odd_columns(priced, chosen, term))
             terms.append(self._share(priced) if self._costs.soft else term)
             if memberships and self._costs.soft:
-                shares.append(self._by_row(priced))
-        soft = np.concatenate([np.empty((0, len(self._costs)), np.float32), *shares])
+                shares.append(self._by_cluster(priced))
+        soft = np.hstack([np.empty((len(self._costs), 0), np.float32), *shares]).T
         wanted = memberships and self._costs.soft
-        total = np.concatenate(terms) * self._costs.unit
+        total = np.concatenate(terms)
+        if self._costs.unit != 1:
+            total *= self._costs.unit
         marks = np.concatenate(odd) if self._costs.outliers else None
         return Assignment(np.concatenate(labels), total, soft if wanted else None, marks)
 
@@ -226,6 +228,10 @@ class Pass:
         else:
             sharing.share_by_posterior(priced.buffer, terms, np.ones_like(terms))
         return _finished(terms, priced)
+
+    def _by_cluster(self, priced: _Priced) -> Array:
+        table = priced.buffer.transpose(1, 3, 0, 2).reshape(self._groups * WIDTH, -1)
+        return table[: len(self._costs), : len(priced.rows)].copy()
 
     def _by_row(self, priced: _Priced) -> Array:
         table = priced.buffer.transpose(0, 2, 1, 3).reshape(-1, self._groups * WIDTH)

@@ -8,8 +8,6 @@ from mixscale.kernels.compiling import inline, kernel
 # Only new rows can lie this many deviations out. The cap keeps their squares within float32.
 _FARTHEST = 1e12
 _LARGEST_FLOAT32 = 3e38
-# So many rows of a block stay in the processor's nearest caches while each column is written.
-_TILE_ROWS = 256
 
 
 @inline
@@ -40,11 +38,14 @@ def put_offsets(values: Array, origin: float, offsets: Array) -> None:
 
 @kernel
 def scale_offsets(
-    offsets: Array, chosen: Array, scales: Array, numbers: Array, gaps: Array
+    offsets: Array, chosen: Array, scales: Array, numbers: Array, gaps: Array, room: Array
 ) -> None:
-    """Fill each column of `numbers` from its chosen row of `offsets`, and count its gaps."""
-    for first in range(0, len(numbers), _TILE_ROWS):
-        tile = numbers[first : first + _TILE_ROWS]
+    """Fill each column of `numbers` from its chosen row of `offsets`, and count its gaps.
+
+    A run of each column is scaled into `room` first, since that much can use vector instructions.
+    """
+    for first in range(0, len(numbers), len(room)):
+        tile = numbers[first : first + len(room)]
         for j in range(len(chosen)):
             given, cells, inverse, missing = (
                 offsets[chosen[j]][first:],
@@ -53,8 +54,10 @@ def scale_offsets(
                 0,
             )
             for row in range(len(tile)):
-                cells[row] = _within(given[row] * inverse, _FARTHEST)
+                room[row] = _within(given[row] * inverse, _FARTHEST)
                 missing += given[row] != given[row]
+            for row in range(len(tile)):
+                cells[row] = room[row]
             gaps[j] += missing
 
 

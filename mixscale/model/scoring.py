@@ -28,7 +28,7 @@ class Scorer:
         return self.assign(block).terms
 
     def memberships(self, block: Block) -> Array:
-        return np.asarray(self.assign(block, memberships=True).memberships, np.float64)
+        return np.asarray(self.assign(block, memberships=True).memberships, np.float64, order="C")
 
     def prices(self, block: Block) -> Array:
         return self.prepared.prices(block)[:, np.argsort(self.numbers)].astype(np.float64)

@@ -2,8 +2,9 @@
 
 import functools
 import importlib
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
@@ -70,6 +71,23 @@ class Survey:
 
     def batches(self, partition: Partition) -> Iterator[tuple[Profile, BatchCells]]:
         """Each batch's profile, and the cells that it was made from."""
+        return ((self._summarise(cells, counts), cells) for cells, counts in self._read(partition))
+
+    def first_typical_values(self, partition: Partition) -> dict[str, float | None]:
+        """What the first batch's profile would give, at the cost of its numbers alone."""
+        wanted = {self.row_weight, *self.required, *(reader.name for reader in self.numbers)}
+        fields = tuple(field for field in self.fields if field.name in wanted)
+        if not fields:
+            return {}
+        with closing(replace(self, fields=fields, levels=())._read(partition)) as batches:
+            cells, counts = next(batches)
+        rows = slice(None) if counts is None else counts
+        counted = {name: values[rows] for name, values in cells.numbers.items()}
+        return {
+            name: _middle(_probe(values[np.isfinite(values)])) for name, values in counted.items()
+        }
+
+    def _read(self, partition: Partition) -> Generator[tuple[BatchCells, Array | None]]:
         with partition.blamed():
             for batch in partition.read(self.fields):
                 weights = read_row_weights(batch, self.row_weight)
@@ -79,8 +97,7 @@ class Survey:
                     counts = weights > 0 if counts is None else counts & (weights > 0)
                 numbers = {reader.name: reader.read(batch) for reader in self.numbers}
                 levels = {name: read_levels(batch, name, narrow=True) for name in self.levels}
-                cells = BatchCells(batch.num_rows, numbers, levels, weights)
-                yield self._summarise(cells, counts), cells
+                yield BatchCells(batch.num_rows, numbers, levels, weights), counts
 
     def _summarise(self, cells: BatchCells, counts: Array | None) -> Profile:
         """`counts` says which rows count, unless all do."""
@@ -102,16 +119,24 @@ class Survey:
         if moments.gaps:
             finite = np.isfinite(values)
             values, weights = values[finite], None if weights is None else weights[finite]
-        probe = np.sort(values[:: len(values) // _PROBED_ROWS + 1])
+        probe = _probe(values)
         distinct = probe[np.append(True, probe[1:] != probe[:-1])[: len(probe)]]
         return NumberSummary(
             moments,
-            typical=float(probe[len(probe) // 2]) if len(probe) else None,
+            typical=_middle(probe),
             probed=frozenset(distinct[: FEW_VALUES + 1].tolist()),
             whole=bool(np.all(distinct == np.floor(distinct))),
             repeats=len(distinct) < len(probe),
             distribution=Distribution.of(values, weights) if self.distributions else None,
         )
+
+
+def _probe(values: Array) -> Array:
+    return np.sort(values[:: len(values) // _PROBED_ROWS + 1])
+
+
+def _middle(probe: Array) -> float | None:
+    return float(probe[len(probe) // 2]) if len(probe) else None
 
 
 def _levels(

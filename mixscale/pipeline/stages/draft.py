@@ -6,7 +6,6 @@ so it must not depend on the workers or their memory.
 
 import functools
 from collections.abc import Iterator
-from contextlib import closing
 from dataclasses import replace
 from functools import partial
 
@@ -42,10 +41,9 @@ class Drafting:
         if small or settings.clip or settings.bins or settings.missing in ("drop", "tree"):
             return None
         partitions = [replace(partition, kept=None) for partition in job.table.partitions]
-        look = _first_batch(survey, partitions[0])
-        if not look.rows:
-            return None
-        origins = {name: summary.typical or 0.0 for name, summary in look.numbers.items()}
+        # These are the columns' origins, unless a column has no value in the first batch.
+        typical = survey.first_typical_values(partitions[0])
+        origins = {name: value or 0.0 for name, value in typical.items()}
         drafter = Drafter(origins, [name for name in survey.levels if name not in origins])
         size = 4 * len(origins) + len(drafter.categorical) + 8 * (survey.row_weight is not None)
         self.drafts = Drafts(job.shelf(size), drafter)
@@ -69,12 +67,6 @@ def _is_drafted(column: NumericColumn, drafter: Drafter, profile: Profile) -> bo
     moments = profile.numbers[column.name].moments
     in_range = column.scale > _SMALLEST_SCALE and moments.highest - moments.lowest < _WIDEST_RANGE
     return in_range and column.origin == drafter.origins[column.name] and not column.reader.anchor
-
-
-def _first_batch(survey: Survey, partition: Partition) -> Profile:
-    """The profile that gives each column its origin, unless the column has no value there."""
-    with closing(survey.batches(partition)) as batches:  # type: ignore[type-var]
-        return next(batches)[0]
 
 
 def _survey_and_draft(

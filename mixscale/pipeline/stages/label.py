@@ -15,6 +15,7 @@ from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_coun
 from mixscale.explain.measuring import Measurer, Measures
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Assignment
+from mixscale.kernels.tallying import tally_sizes
 from mixscale.model.scoring import Scorer
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras, labels_folder, labels_writer, spread_out
@@ -135,7 +136,7 @@ class Labeller:
             )
         objective = float((terms * block.weights if len(block.weights) else terms).sum())
         sizes, counts = (
-            np.bincount(assignment.labels, minlength=k),
+            _sizes(assignment.labels, k),
             self.histograms.count(block, assignment.labels, k),
         )
         found = Labelled(
@@ -152,3 +153,10 @@ class Labeller:
         if self.keeps_labels:
             found = replace(found, labels=[spread_out(block, assignment.labels, -1)])
         return found
+
+
+def _sizes(labels: Array, k: int) -> Array:
+    """As `np.bincount`, which would first widen every label."""
+    sizes = np.zeros(k)
+    tally_sizes(np.empty(0), labels.astype(np.int32, copy=False), sizes)
+    return sizes.astype(np.int64)
