@@ -167,8 +167,7 @@ def _note_plain(found: Evidence, text: pa.Array, values: pa.Array) -> None:
         others = {*numerals.STYLES, *dates.ORDERS, "clock"} - set(forms)
         found.strays = dict.fromkeys(others, first)
         if types.is_floating(values.type):
-            head = text.slice(0, 1024)
-            row = int(np.argmax(matching(head, r"\.") & ~matching(head, numerals.FORMS[","])))
+            row = numerals.first_with_decimal_point(text) or 0
             found.strays[","] = Cell(text[row].as_py() or "", "", row)
 
 

@@ -1,5 +1,7 @@
 """Numbers as people and spreadsheets write them."""
 
+import re
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -33,6 +35,7 @@ SEPARATED = r"^[^.,]*\d[.,]\d{3}\D*$"
 
 # A cast that fails is slow, so it is tried on this many cells first.
 _TRIAL = 128
+_DECIMAL_POINT = re.compile(r"\.(\d\d?|\d{4,})\Z|(^-?0|\d{4})\.\d")
 
 
 def cast_or_none(text: pa.Array, target: pa.DataType) -> pa.Array | None:
@@ -65,9 +68,17 @@ def bare_numbers(text: pa.Array) -> pa.Array | None:
         starts = offsets[:-1][np.diff(offsets) > 1]
         padded = letters[starts + (letters[starts] == ord("-"))] == ord("0")
         return None if padded.any() else cast_or_none(text, pa.int64())
-    if not matching(text.slice(0, 8 * _TRIAL), r"\.(\d\d?|\d{4,})$|(^-?0|\d{4})\.\d").any():
-        return None
-    return cast_or_none(text, pa.float64())
+    return None if first_with_decimal_point(text) is None else cast_or_none(text, pa.float64())
+
+
+def first_with_decimal_point(text: pa.Array) -> int | None:
+    """The first cell, among the leading ones, whose point cannot be one that groups thousands."""
+    # It is nearly always among the very first, and Arrow would take longer to compile the pattern.
+    for first in range(0, min(len(text), 8 * _TRIAL), 32):
+        for row, cell in enumerate(text.slice(first, 32).to_pylist(), first):
+            if cell and _DECIMAL_POINT.search(cell):
+                return row
+    return None
 
 
 def units(values: pa.Array) -> set[str]:
