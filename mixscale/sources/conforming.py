@@ -1,6 +1,7 @@
 """From a batch as a file stores it to the table's columns: each in its one type, by its reading."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -10,6 +11,19 @@ from mixscale.errors import InputError
 from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.sources.reading.level_names import as_text
 from mixscale.sources.schema import Field
+
+
+def conform_all(batches: Sequence[tuple[pa.Table, str]], fields: Sequence[Field]) -> pa.Table:
+    """Batches, each with its file's name, as one batch of the table's columns."""
+    first, file = batches[0]
+    # Many small batches are read far sooner together. Apart, they can tell which file is at fault.
+    if len(batches) > 1 and first.num_columns and all(b.schema == first.schema for b, _ in batches):
+        with suppress(pa.ArrowException, InputError):
+            joined = pa.concat_tables(batch for batch, _ in batches).combine_chunks()
+            return conform(joined, fields, file).combine_chunks()
+    return pa.concat_tables(
+        conform(batch, fields, name) for batch, name in batches
+    ).combine_chunks()
 
 
 def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:

@@ -37,6 +37,7 @@ _KIND_TESTS = {
     Kind.EMPTY: (types.is_null,),
     Kind.NESTED: (types.is_nested,),
 }
+_KINDS_BY_ID: dict[int, Kind] = {}
 
 
 def plain_type(arrow_type: pa.DataType) -> pa.DataType:
@@ -51,5 +52,10 @@ def plain_type(arrow_type: pa.DataType) -> pa.DataType:
 def kind_of(arrow_type: pa.DataType) -> Kind:
     """The group that a type belongs to."""
     plain = plain_type(arrow_type)
-    matches = (kind for kind, tests in _KIND_TESTS.items() if any(test(plain) for test in tests))
-    return next(matches, Kind.BINARY)
+    # A folder of many files asks this of the same few types again and again.
+    if plain.id not in _KINDS_BY_ID:
+        matches = (
+            kind for kind, tests in _KIND_TESTS.items() if any(test(plain) for test in tests)
+        )
+        _KINDS_BY_ID[plain.id] = next(matches, Kind.BINARY)
+    return _KINDS_BY_ID[plain.id]

@@ -11,7 +11,7 @@ import pyarrow as pa
 from mixscale import stopping
 from mixscale.errors import InputError, suggestion
 from mixscale.sources.cells import CellError
-from mixscale.sources.conforming import conform
+from mixscale.sources.conforming import conform_all
 from mixscale.sources.keeping import KeptBatches
 from mixscale.sources.kinds import Kind, kind_of
 from mixscale.sources.reading.remembered import FileLayout
@@ -75,18 +75,18 @@ class Partition:
 
     def _decoded(self, fields: list[Field]) -> Iterator[pa.Table]:
         names = list(dict.fromkeys(field.source or field.name for field in fields))
-        waiting: list[pa.Table] = []
+        waiting: list[tuple[pa.Table, str]] = []
         rows, size = 0, 0.0
         for piece in self.pieces:
             for batch in piece.read(names, rows_within_bytes(self.batch_rows, piece.row_bytes)):
                 stopping.check()
-                waiting.append(conform(batch, fields, piece.name))
+                waiting.append((batch, piece.name))
                 rows, size = rows + batch.num_rows, size + batch.num_rows * piece.row_bytes
                 if rows >= self.batch_rows // 4 or size >= BATCH_BYTES // 2:
-                    yield pa.concat_tables(waiting).combine_chunks()
+                    yield conform_all(waiting, fields)
                     waiting, rows, size = [], 0, 0.0
         if rows:
-            yield pa.concat_tables(waiting).combine_chunks()
+            yield conform_all(waiting, fields)
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from pyarrow.fs import FileType
 
 from mixscale.errors import InputError
-from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of, plain_type
+from mixscale.sources.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.sources.places import Place
 from mixscale.sources.reading.level_names import as_text
 from mixscale.sources.schema import check_width, ordered_columns
@@ -149,7 +149,8 @@ def _columns(reader: pq.ParquetReader) -> tuple[pa.Schema, list[int]]:
 
 def _enums(reader: pq.ParquetReader, schema: pa.Schema) -> list[str]:
     """The columns of Parquet's type ENUM, which Arrow takes for binary."""
-    binary = {field.name for field in schema if pa.types.is_binary(plain_type(field.type))}
+    kinds = zip(schema.names, schema.types, strict=True)
+    binary = {name for name, arrow_type in kinds if kind_of(arrow_type) == Kind.BINARY}
     return [
         reader.column_paths[leaf][0]
         for leaf in (_leaves(reader, binary) if binary else ())

@@ -11,7 +11,7 @@ from pyarrow import types
 
 Result = TypeVar("Result")
 
-_REMEMBERED, _SHORT_BYTES = 512, 2048
+_REMEMBERED, _SHORT_BYTES = 4096, 2048
 
 
 def strings(values: Sequence[str]) -> pa.Array:
