@@ -1,10 +1,12 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmark papers record
+.PHONY: demo install test lint benchmark papers record
 
 demo: .venv/installed
 	$(BIN)/python -m mixscale.pipeline data/census.parquet --k 2
+
+install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -q -n auto --dist loadgroup

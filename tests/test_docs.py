@@ -21,8 +21,8 @@ from tests.helpers import ROOT
 PAGES = pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
 )
-# The demo runs in this test's own environment. Other targets are this suite itself or take an hour,
-# so make only checks that it knows them.
+# The demo runs in this test's own environment. Other targets install, are this suite itself or take
+# an hour, so make only checks that it knows them.
 MAKE = """make() {
     if [ "$1" = demo ]; then command make -s -o .venv/installed BIN="$BIN" demo
     else command make -n -C "$ROOT" "$@" >/dev/null; fi
