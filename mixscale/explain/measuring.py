@@ -11,7 +11,7 @@ from mixscale.explain import loops
 from mixscale.explain.conditions import Among, Condition, Cut
 from mixscale.explain.true_cells import Gatherer, Home
 from mixscale.kernels.block import Block
-from mixscale.kernels.patches import WIDTH
+from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.tallying import tally_levels, tally_plain_moments, tally_sizes
 
 _BITS, _CHECKED_ROWS = 64, 2**16

@@ -11,7 +11,6 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.compiling import kernel
 from mixscale.kernels.patches import (
     ROWS,
-    WIDTH,
     absolute,
     larger,
     load,
@@ -22,8 +21,6 @@ from mixscale.kernels.patches import (
     where_below,
 )
 from mixscale.kernels.powers import LN2, log2
-
-_PATCH = ROWS * WIDTH
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class Bend:
         """The rows with their numbers bent. Gaps stay gaps."""
         if not (size := rows.numbers.size):
             return rows
-        cells = np.empty(-(-size // _PATCH) * _PATCH, np.float32)
+        cells = np.empty(-(-size // ROWS) * ROWS, np.float32)
         cells[:size], cells[size:] = rows.numbers.reshape(-1), 0
         bend_cells(cells, self._tiled, math.sinh(self.cap))
         return replace(rows, numbers=cells[:size].reshape(rows.numbers.shape))
@@ -56,7 +53,7 @@ class Bend:
     def _tiled(self) -> Array:
         """The figures, repeated so that they line up with any whole patch of a block's cells."""
         figures = self.middles, 1 / self.widths, LN2 / self.scales, -self.means / self.scales
-        return np.tile(np.array(figures, np.float32), _PATCH)
+        return np.tile(np.array(figures, np.float32), ROWS)
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_tiled"}
@@ -65,8 +62,8 @@ class Bend:
 @kernel
 def bend_cells(cells: Array, figures: Array, farthest: float) -> None:
     """Bend a block's cells in place, 32 at a time whatever their rows and columns."""
-    period, place = figures.shape[1] // _PATCH, 0
-    for index in range(len(cells) // _PATCH):
+    period, place = figures.shape[1] // ROWS, 0
+    for index in range(len(cells) // ROWS):
         u = (load(cells, index) - load(figures[0], place)) * load(figures[1], place)
         u = larger(-farthest, smaller(farthest, u))
         bits = log2(absolute(u) + root(multiply_add(u, u, 1)))

@@ -12,8 +12,9 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.compiling import inline, kernel
-from mixscale.kernels.patches import WIDTH, add_powers, bit_pattern, copy_group
-from mixscale.kernels.pricing import aligned
+from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.patches import aligned
+from mixscale.kernels.sums import add_powers, bit_pattern, copy_group
 
 # Differences from 2 ** -28 to 2 ** 20 standard deviations are told apart.
 _LOWEST_EXPONENT, _OCTAVES = -28, 48

@@ -31,3 +31,8 @@ def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a piece of a kernel into its callers."""
     options: dict[str, Any] = _OPTIONS | {"forceinline": True, "no_cpython_wrapper": True}
     return numba.njit(**options)(function)
+
+
+def inline_view(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `inline`, for a piece that returns a part of an array. Numba allows that only as source."""
+    return numba.njit(inline="always")(function)

@@ -11,14 +11,16 @@ from mixscale.arrays import Array
 from mixscale.kernels import pricing, sharing
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.oddness import ORDINARY, beyond_fences, costliest_columns
-from mixscale.kernels.patches import ROWS, WIDTH
+from mixscale.kernels.patches import ROWS, Room, aligned
 from mixscale.kernels.products import add_product_costs
-from mixscale.kernels.tallying import HardTally, SoftTally
+from mixscale.kernels.soft_tallying import SoftTally
+from mixscale.kernels.tallying import HardTally
 from mixscale.kernels.totals import Totals
 
 # A buffer of this many costs stays in the processor's cache between kernels.
-_BUFFER_COSTS = 2**18
+_BUFFER_COSTS = 2**19
 # Beyond this power, or outside this range of weights, costs do not fit in float32.
 _HIGHEST_NARROW_POWER = 8
 _NARROW_DIGITS = 15
@@ -42,6 +44,8 @@ class _Priced(NamedTuple):
     factors: Array | None
     # The rows before any bend.
     given: Block
+    # Whether the numbers may have a gap.
+    gaps: bool
     # Each row's cheapest cluster and its cost there, where those were found without a buffer.
     cheapest: tuple[Array, Array] | None = None
 
@@ -52,14 +56,9 @@ class Pass:
     def __init__(self, costs: Costs, pivots: Array | None = None) -> None:
         """With `pivots`, totals include the buckets that Minkowski centres need."""
         self._costs, self._pivots = costs, pivots
-        self._groups = -(-len(costs) // WIDTH)
-        self._wide = _is_wide(costs)
-        if not self._wide:
-            bias = np.zeros(len(costs)) if costs.bias is None else costs.bias
-            self._lanes = pricing.pack(costs.centres, costs.rates, costs.levels, bias, costs.p)
-        self._gaps, self._products = (
-            None if part is None else pricing.to_lanes(part)
-            for part in (costs.gaps, costs.products)
+        self._packed = None if _is_wide(costs) else pricing.Packed.of(costs)
+        self._products = (
+            None if costs.products is None else costs.products.astype(np.float32, order="C")
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -72,33 +71,34 @@ class Pass:
         for block in blocks:
             for priced in self._price(block, in_full=self._costs.soft):
                 priced = self._without_outliers(priced, tally)
-                if self._costs.soft:
+                if isinstance(tally, SoftTally):
                     terms = self._share(priced)
                     if self._costs.fuzziness:
                         sharing.raise_shares(priced.buffer, self._costs.fuzziness)
                     tally.add(priced.rows, priced.buffer, terms)
                 else:
-                    tally.add(priced.rows, *self._choose(priced))
+                    labels, terms = self._choose(priced)
+                    tally.add_terms(priced.rows, terms)
+                    tally.add(priced.rows, labels, priced.gaps)
         return tally.totals()
 
     def totals_of(self, rows: Block, labels: Array) -> Totals:
         """Add up rows whose clusters are already known."""
         tally = HardTally(self._costs, self._pivots)
-        tally.add(rows, labels.astype(np.int32))
+        tally.add(rows, labels.astype(np.int32), gaps=bool(np.isnan(rows.numbers).any()))
         return tally.totals()
 
     def set_decided_aside(self, block: Block, reach: Array, tally: HardTally) -> Array:
         """Tally the rows whose cluster no move of the centres within `reach` can change. Returns the others."""
-        if self._wide:
+        if self._packed is None:
             return np.arange(len(block))
-        lanes, undecided = pricing.to_lanes(reach), [np.empty(0, bool)]
+        reach, undecided = reach.astype(np.float32), [np.empty(0, bool)]
         for priced in self._price(block):
-            rows, labels = priced.rows, self._choose(priced)[0]
-            counts = np.empty(len(priced.buffer) * ROWS, np.float32)
-            sharing.count_contenders(priced.buffer, lanes, counts)
-            undecided.append(counts[: len(rows)] != 1)
-            # The label k leaves an undecided row out.
-            tally.add(rows, np.maximum(labels, undecided[-1] * np.int32(len(self._costs))))
+            labels = _room_for_choices(priced.rows)[0]
+            sharing.choose_decided(priced.buffer, reach, labels)
+            labels = labels[: len(priced.rows)]
+            undecided.append(labels == len(reach))
+            tally.add(priced.rows, labels, priced.gaps)
         return np.flatnonzero(np.concatenate(undecided))
 
     def assign(self, block: Block, memberships: bool = False) -> Assignment:
@@ -112,7 +112,7 @@ class Pass:
                 odd.append(self._odd_columns(priced, chosen, term))
             terms.append(self._share(priced) if self._costs.soft else term)
             if memberships and self._costs.soft:
-                shares.append(self._by_cluster(priced))
+                shares.append(_by_cluster(priced))
         soft = np.hstack([np.empty((len(self._costs), 0), np.float32), *shares]).T
         wanted = memberships and self._costs.soft
         total = np.concatenate(terms)
@@ -136,7 +136,7 @@ class Pass:
         # A divergence's factor is the row's mass, which weighs its term and is no part of its cost.
         scaled = not (self._costs.averaging and self._costs.averaging.divergence)
         for priced in self._price(block):
-            table = self._by_row(priced)
+            table = np.ascontiguousarray(_by_cluster(priced).T)
             prices.append(
                 table * priced.factors[:, None] if scaled and priced.factors is not None else table
             )
@@ -144,38 +144,32 @@ class Pass:
 
     def _price(self, block: Block, in_full: bool = True) -> Iterator[_Priced]:
         """Unless they are wanted `in_full`, the costs may come as each row's cheapest alone."""
-        costs = self._costs
-        buffered = in_full or self._wide or bool(costs.averaging) or self._products is not None
-        step = max(_BUFFER_COSTS // (self._groups * WIDTH) // ROWS, 1) * ROWS
-        step = step if buffered or self._gaps is not None else _BUFFER_COSTS // WIDTH
-        patches = -(-min(step, len(block)) // ROWS) if buffered or self._gaps is not None else 0
-        whole = pricing.aligned((patches, self._groups, ROWS, WIDTH), np.float32)
+        costs, packed, pricer = self._costs, self._packed, pricing.pricer(self._costs.p)
+        buffered = in_full or packed is None or bool(costs.averaging) or self._products is not None
+        step = max(_BUFFER_COSTS // max(len(costs) * buffered, WIDTH) // ROWS, 1) * ROWS
+        patches = -(-min(step, len(block)) // ROWS) if buffered else 0
+        whole = aligned((patches, len(costs), ROWS), np.float32)
+        room = Room.like(block)
         for first in range(0, len(block), step):
             given = block.take(slice(first, first + step))
             rows = costs.bend(given) if costs.bend else given
             buffer, factors = whole[: -(-len(rows) // ROWS)], None
-            # A gap makes the maximum NaN.
-            charged = self._gaps is not None and np.isnan(rows.numbers.max(initial=0))
-            if not (buffered or charged):
+            if not buffered:
                 labels, lowest = _room_for_choices(rows)
-                pricing.pricer(costs.p).choose(
-                    rows.numbers, rows.codes, self._lanes, labels, lowest
-                )
-                yield _Priced(rows, buffer, None, given, (labels, lowest))
+                gaps = pricer.choose(rows.numbers, rows.codes, packed, room, labels, lowest)
+                yield _Priced(rows, buffer, None, given, gaps, (labels, lowest))
                 continue
-            if self._wide:
-                factors = np.empty(len(rows))
+            if packed is None:
+                factors, gaps = np.empty(len(rows)), True
                 arrays = costs.centres, costs.rates, costs.levels
                 plain = (*map(np.ascontiguousarray, arrays), costs.p)
                 logs = np.empty(len(costs))
                 pricing.price_widely(rows.numbers, rows.codes, plain, logs, buffer, factors)
             else:
-                pricing.pricer(costs.p).price(rows.numbers, rows.codes, self._lanes, buffer)
-            if charged:
-                pricing.add_gap_costs(rows.numbers, self._gaps, buffer)
+                gaps = pricer.price(rows.numbers, rows.codes, packed, room, buffer)
             if self._products is not None:
-                add_product_costs(rows.numbers, self._products, buffer)
-            yield self._averaged(_Priced(rows, buffer, factors, given))
+                add_product_costs(rows.numbers, self._products, room, buffer)
+            yield self._averaged(_Priced(rows, buffer, factors, given, gaps))
 
     def _without_outliers(self, priced: _Priced, tally: HardTally | SoftTally) -> _Priced:
         """The rows, with no weight on outliers. One that costs too much adds its limit to the objective."""
@@ -205,15 +199,16 @@ class Pass:
     def _averaged(self, priced: _Priced) -> _Priced:
         if (averaging := self._costs.averaging) is None:
             return priced
-        rows, buffer, factors, given, _ = priced
+        rows, buffer, factors = priced.rows, priced.buffer, priced.factors
         sums = np.full(len(rows), averaging.numeric.sum() + averaging.slots.sum())
         pricing.subtract_gaps(rows.numbers, rows.codes, averaging.numeric, averaging.slots, sums)
         if not averaging.divergence:
             # The same divisor in every cluster changes neither labels nor memberships.
-            return _Priced(rows, buffer, (1 if factors is None else factors) / sums, given)
-        narrow = sums.astype(np.float32)[:, None]
+            return priced._replace(factors=(1 if factors is None else factors) / sums)
+        narrow = np.ones(len(buffer) * ROWS, np.float32)
+        narrow[: len(rows)] = sums
         pricing.rescale_rows(1 / narrow, -np.log(narrow), buffer)
-        return _Priced(rows, buffer, sums, given)
+        return priced._replace(factors=sums)
 
     def _choose(self, priced: _Priced) -> tuple[Array, Array]:
         labels, terms = priced.cheapest or _room_for_choices(priced.rows)
@@ -222,20 +217,18 @@ class Pass:
         return labels[: len(priced.rows)], _finished(terms, priced)
 
     def _share(self, priced: _Priced) -> Array:
-        terms = np.zeros(-(-len(priced.buffer) // WIDTH) * WIDTH * ROWS, np.float32)
+        terms = np.empty(len(priced.buffer) * ROWS, np.float32)
         if self._costs.fuzziness:
             sharing.share_fuzzily(priced.buffer, self._costs.fuzziness, terms)
         else:
-            sharing.share_by_posterior(priced.buffer, terms, np.ones_like(terms))
+            sharing.share_by_posterior(priced.buffer, terms)
         return _finished(terms, priced)
 
-    def _by_cluster(self, priced: _Priced) -> Array:
-        table = priced.buffer.transpose(1, 3, 0, 2).reshape(self._groups * WIDTH, -1)
-        return table[: len(self._costs), : len(priced.rows)].copy()
 
-    def _by_row(self, priced: _Priced) -> Array:
-        table = priced.buffer.transpose(0, 2, 1, 3).reshape(-1, self._groups * WIDTH)
-        return table[: len(priced.rows), : len(self._costs)].copy()
+def _by_cluster(priced: _Priced) -> Array:
+    """A copy of the buffer, as [cluster, row]."""
+    table = priced.buffer.swapaxes(0, 1).copy()
+    return table.reshape(len(table), -1)[:, : len(priced.rows)]
 
 
 def _room_for_choices(rows: Block) -> tuple[Array, Array]:

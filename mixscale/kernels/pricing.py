@@ -1,10 +1,9 @@
 """What each row costs in each cluster.
 
-Every kernel fills a buffer of patches, indexed [row // 4, cluster // 8, row % 4, cluster % 8].
+Every kernel fills a buffer of patches, indexed [row // 32, cluster, row % 32].
 Each is compiled on its first use, so a job pays only for the form of cost that it needs.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -13,111 +12,154 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.compiling import inline, kernel
+from mixscale.kernels.costs import Costs
+from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.patches import (
     ROWS,
-    WIDTH,
+    VECTORS,
+    Room,
     absolute,
-    cells,
+    aligned,
     filled,
     for_each_row,
     larger,
     load,
     look_up,
     multiply_add,
+    patch_rows,
     root,
-    row_lowest,
     smaller,
     store,
-    store_rows,
+    store_turned,
+    turn_columns,
     where_below,
 )
 from mixscale.kernels.powers import power
 
-# The cost of the lanes beyond the last cluster. Real costs are held below it.
-UNREACHABLE = 1e38
+# Costs are held below this, so that their sums and differences stay finite.
 _HIGHEST = 1e36
-LANE_NUMBERS = np.arange(WIDTH, dtype=np.float32)
 _ABSOLUTE, _SQUARED, _GENERAL, _LARGEST = range(4)
 
 
-class Lanes(NamedTuple):
-    """Costs as float32, indexed [cluster // 8, ..., cluster % 8]."""
+class Packed(NamedTuple):
+    """Costs as float32."""
 
+    # [cluster, column]. The gaps have no rows where they cost nothing.
     rates: Array
     shifts: Array  # -centre * rate, so that one instruction gives the scaled difference
+    gaps: Array
+    # [cluster // 8, ..., cluster % 8]
     levels: Array
     bias: Array
-    ceiling: Array
     p: float
+
+    @classmethod
+    def of(cls, costs: Costs) -> "Packed":
+        gaps = np.empty((0, 0)) if costs.gaps is None else costs.gaps
+        tables = costs.rates, -costs.centres * costs.rates, gaps
+        rates, shifts, gaps = (np.array(table, np.float32, order="C") for table in tables)
+        bias = np.zeros(len(costs)) if costs.bias is None else costs.bias
+        return cls(rates, shifts, gaps, _in_groups(costs.levels), _in_groups(bias), costs.p)
+
+
+def _in_groups(values: Array) -> Array:
+    """[cluster] or [cluster, item] as float32 [cluster // 8, ..., cluster % 8]."""
+    whole, rest = divmod(len(values), WIDTH)
+    groups = aligned((whole + bool(rest), *values.shape[1:], WIDTH), np.float32)
+    if whole:
+        groups[:whole] = (
+            values[: whole * WIDTH].reshape(whole, WIDTH, *values.shape[1:]).swapaxes(1, -1)
+        )
+    if rest:
+        groups[whole, ..., :rest], groups[whole, ..., rest:] = values[whole * WIDTH :].T, 0
+    return groups
 
 
 class Pricer(NamedTuple):
-    """The kernels for one form of cost."""
+    """The kernels for one form of cost. Each returns whether the numbers have a gap."""
 
-    # (numbers, codes, lanes, buffer): fill the buffer.
-    price: Callable[..., None]
-    # (numbers, codes, lanes, labels, lowest): what `sharing.choose_cheapest` would make of that buffer.
-    choose: Callable[..., None]
+    # (numbers, codes, packed, room, buffer): fill the buffer.
+    price: Callable[..., bool]
+    # (numbers, codes, packed, room, labels, lowest): what `sharing.choose_cheapest` would make of it.
+    choose: Callable[..., bool]
 
 
 @inline
-def _cost(form: int, numbers: Array, codes: Array, lanes: Lanes, row: int, group: int) -> Any:
-    rates, shifts, levels = lanes.rates[group], lanes.shifts[group], lanes.levels[group]
-    numeric = filled(0)
-    for j in range(numbers.shape[1]):
-        x = cells(numbers, row, j)
-        d = multiply_add(x, for_each_row(rates, j), for_each_row(shifts, j))
-        if form == _SQUARED:
-            numeric = larger(multiply_add(d, d, numeric), numeric)
-        elif form == _ABSOLUTE:
-            numeric = larger(numeric + absolute(d), numeric)
-        elif form == _GENERAL:
-            numeric = numeric + power(absolute(d), lanes.p)
-        else:
-            numeric = larger(absolute(d), numeric)
-    rest = for_each_row(lanes.bias, group)
-    for j in range(codes.shape[1]):
-        rest = rest + look_up(levels, codes, row, j)
-    if form == _LARGEST:
-        rest = root(rest)
-    return smaller(numeric + rest, for_each_row(lanes.ceiling, group))
+def _price_levels(codes: Array, packed: Packed, group: int, room: Room) -> None:
+    """Put the bias and the categorical costs of 8 clusters in the room."""
+    levels = packed.levels[group]
+    for part in range(VECTORS):
+        row = part * WIDTH
+        upper = lower = for_each_row(packed.bias, group)
+        for j in range(codes.shape[1]):
+            upper = upper + look_up(levels, codes, row, j)
+            lower = lower + look_up(levels, codes, row + VECTORS, j)
+        store_turned(room.clusters, part, VECTORS, upper, lower)
+
+
+@inline
+def _cost(form: int, packed: Packed, cluster: int, room: Room, gaps: bool) -> Any:
+    own = np.uint64(cluster)
+    rates, shifts, numeric = packed.rates[own], packed.shifts[own], filled(0)
+    if form == _SQUARED and not gaps:
+        for j in range(len(rates)):
+            d = multiply_add(load(room.columns, j), rates[j], shifts[j])
+            numeric = multiply_add(d, d, numeric)
+    else:
+        for j in range(len(rates)):
+            d = multiply_add(load(room.columns, j), rates[j], shifts[j])
+            if form == _SQUARED:
+                numeric = larger(multiply_add(d, d, numeric), numeric)
+            elif form == _ABSOLUTE:
+                numeric = larger(numeric + absolute(d), numeric)
+            elif form == _GENERAL:
+                numeric = numeric + power(absolute(d), packed.p)
+            else:
+                numeric = larger(absolute(d), numeric)
+    rest = load(room.clusters, cluster & (WIDTH - 1))
+    cost = smaller(numeric + (root(rest) if form == _LARGEST else rest), _HIGHEST)
+    if gaps and len(packed.gaps):
+        for j in range(len(rates)):
+            cost = cost + where_below(load(room.columns, j), np.inf, 0, packed.gaps[own, j])
+    return cost
 
 
 def _pricer(form: int) -> Pricer:
-    def price(numbers: Array, codes: Array, lanes: Lanes, buffer: Array) -> None:
-        groups = len(lanes.bias)
-        for group in range(groups):
+    def price(numbers: Array, codes: Array, packed: Packed, room: Room, buffer: Array) -> bool:
+        k, found = len(packed.rates), False
+        # A group's table of levels may be large, so one group is finished before the next.
+        for group in range(len(packed.bias)):
             for patch in range(len(buffer)):
-                store(
-                    buffer,
-                    patch * groups + group,
-                    _cost(form, numbers, codes, lanes, patch * ROWS, group),
-                )
+                gaps = turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)
+                found |= gaps
+                _price_levels(patch_rows(codes, patch, room.codes), packed, group, room)
+                for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
+                    store(buffer, patch * k + cluster, _cost(form, packed, cluster, room, gaps))
+        return found
 
-    def choose(numbers: Array, codes: Array, lanes: Lanes, labels: Array, lowest: Array) -> None:
-        for row in range(0, len(numbers), ROWS):
-            best, clusters = (
-                _cost(form, numbers, codes, lanes, row, 0),
-                for_each_row(LANE_NUMBERS, 0),
-            )
-            chosen = clusters
-            for group in range(1, len(lanes.bias)):
-                here, clusters = _cost(form, numbers, codes, lanes, row, group), clusters + WIDTH
-                chosen, best = where_below(here, best, clusters, chosen), smaller(here, best)
-            store_cheapest(best, chosen, row, labels, lowest)
+    def choose(
+        numbers: Array, codes: Array, packed: Packed, room: Room, labels: Array, lowest: Array
+    ) -> bool:
+        k, found = len(packed.rates), False
+        for patch in range(len(labels) // ROWS):
+            gaps = turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)
+            found |= gaps
+            store(lowest, patch, np.inf)
+            chosen = filled(0)
+            for group in range(len(packed.bias)):
+                _price_levels(patch_rows(codes, patch, room.codes), packed, group, room)
+                best = load(lowest, patch)
+                for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
+                    cost = _cost(form, packed, cluster, room, gaps)
+                    chosen, best = where_below(cost, best, cluster, chosen), smaller(cost, best)
+                store(lowest, patch, best)
+            store(labels, patch, chosen)
+        return found
 
     # Numba keys its disk cache and its symbols by name.
     for function in (price, choose):
         function.__qualname__ = f"{function.__name__}_{form}"
     return Pricer(kernel(price), kernel(choose))
-
-
-@inline
-def store_cheapest(best: Any, chosen: Any, row: int, labels: Array, lowest: Array) -> None:
-    """Given each lane's lowest cost and its cluster, write each row's lowest, the first of equals."""
-    least = row_lowest(best)
-    store_rows(lowest, row, least)
-    store_rows(labels, row, row_lowest(where_below(least, best, np.inf, chosen)))
 
 
 _BY_POWER = {1.0: _pricer(_ABSOLUTE), 2.0: _pricer(_SQUARED), math.inf: _pricer(_LARGEST)}
@@ -127,53 +169,6 @@ _ANY_POWER = _pricer(_GENERAL)
 def pricer(p: float) -> Pricer:
     """The kernels for a Minkowski power."""
     return _BY_POWER.get(p, _ANY_POWER)
-
-
-def to_lanes(values: Array, padding: float = 0.0) -> Array:
-    """[cluster] or [cluster, item] as float32 [cluster // 8, ..., cluster % 8]."""
-    whole, rest = divmod(len(values), WIDTH)
-    lanes = aligned((whole + bool(rest), *values.shape[1:], WIDTH), np.float32)
-    if whole:
-        lanes[:whole] = (
-            values[: whole * WIDTH].reshape(whole, WIDTH, *values.shape[1:]).swapaxes(1, -1)
-        )
-    if rest:
-        lanes[whole, ..., :rest], lanes[whole, ..., rest:] = values[whole * WIDTH :].T, padding
-    return lanes
-
-
-def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
-    """An uninitialised array that starts a cache line, so that no vector straddles two."""
-    size = math.prod(shape) * np.dtype(dtype).itemsize
-    memory = np.empty(size + 64, np.uint8)
-    return np.ndarray(
-        shape, dtype, memory, -ctypes.addressof(ctypes.c_char.from_buffer(memory.data)) % 64
-    )
-
-
-def pack(centres: Array, rates: Array, levels: Array, bias: Array, p: float) -> Lanes:
-    """Lay [cluster, ...] costs out for the kernels."""
-    return Lanes(
-        rates=to_lanes(rates),
-        shifts=to_lanes(-centres * rates),
-        levels=to_lanes(levels),
-        bias=to_lanes(bias, np.inf),
-        ceiling=to_lanes(np.full(len(bias), _HIGHEST), UNREACHABLE),
-        p=p,
-    )
-
-
-@kernel
-def add_gap_costs(numbers: Array, gaps: Array, buffer: Array) -> None:
-    """Add `gaps[group, column]` for each missing numeric cell."""
-    groups = len(gaps)
-    for patch in range(len(buffer)):
-        for group in range(groups):
-            cost = load(buffer, patch * groups + group)
-            for j in range(numbers.shape[1]):
-                x = cells(numbers, patch * ROWS, j)
-                cost = cost + where_below(x, np.inf, 0, for_each_row(gaps[group], j))
-            store(buffer, patch * groups + group, cost)
 
 
 @kernel
@@ -190,14 +185,12 @@ def subtract_gaps(numbers: Array, codes: Array, numeric: Array, slots: Array, su
 
 @kernel
 def rescale_rows(factors: Array, offsets: Array, buffer: Array) -> None:
-    """Turn each row's costs into `cost * factor + offset`, given as float32 [row, 1] arrays."""
-    groups = buffer.shape[1]
+    """Turn each row's costs into `cost * factor + offset`. Both have whole patches of rows."""
+    k = buffer.shape[1]
     for patch in range(len(buffer)):
-        factor, offset = cells(factors, patch * ROWS, 0), cells(offsets, patch * ROWS, 0)
-        for index in range(patch * groups, (patch + 1) * groups):
-            cost = load(buffer, index)
-            scaled = larger(multiply_add(cost, factor, offset), 0)
-            store(buffer, index, where_below(cost, UNREACHABLE, scaled, cost))
+        factor, offset = load(factors, patch), load(offsets, patch)
+        for index in range(patch * k, (patch + 1) * k):
+            store(buffer, index, larger(multiply_add(load(buffer, index), factor, offset), 0))
 
 
 @inline
@@ -224,7 +217,7 @@ def price_widely(
     The buffer gets each row's costs as multiples of `units[row]`, its lowest.
     """
     centres, rates, levels, p = costs
-    buffer[:] = UNREACHABLE
+    buffer[:] = 1
     for row in range(len(numbers)):
         for cluster in range(len(centres)):
             rest = 0.0
@@ -235,5 +228,4 @@ def price_widely(
         units[row] = np.exp(lowest)
         for cluster in range(len(centres)):
             relative = 1.0 if logs[cluster] == lowest else np.exp(logs[cluster] - lowest)
-            where = row // ROWS, cluster // WIDTH, row % ROWS, cluster % WIDTH
-            buffer[where] = min(relative, _HIGHEST)
+            buffer[row // ROWS, cluster, row % ROWS] = min(relative, _HIGHEST)

@@ -9,14 +9,14 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.compiling import kernel
 from mixscale.kernels.patches import (
-    ROWS,
+    Room,
     absolute,
-    add_shares,
-    cells,
-    for_each_row,
+    filled,
     load,
     multiply_add,
+    patch_rows,
     store,
+    turn_columns,
     where_below,
 )
 
@@ -41,44 +41,19 @@ def as_coefficients(matrices: Array) -> Array:
 
 
 @kernel
-def add_product_costs(numbers: Array, lanes: Array, buffer: Array) -> None:
-    """Add the sum of `lanes[group, product]` times each product."""
-    groups = len(lanes)
-    for group in range(groups):
-        factors = lanes[group]
-        for patch in range(len(buffer)):
-            total, place = for_each_row(factors, 0), 1
+def add_product_costs(numbers: Array, factors: Array, room: Room, buffer: Array) -> None:
+    """Add the sum of `factors[cluster, product]` times each product."""
+    for patch in range(len(buffer)):
+        turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)
+        costs = buffer[patch]
+        for cluster in range(len(costs)):
+            own = factors[cluster]
+            total, place = filled(own[0]), 1
             for i in range(numbers.shape[1]):
-                part = for_each_row(factors, place)
+                part, line = filled(own[place]), own[place + 1 :]
                 for j in range(i + 1):
-                    x = cells(numbers, patch * ROWS, j)
-                    part = multiply_add(x, for_each_row(factors, place + 1 + j), part)
-                total = multiply_add(cells(numbers, patch * ROWS, i), part, total)
+                    part = multiply_add(load(room.columns, j), line[j], part)
+                total = multiply_add(load(room.columns, i), part, total)
                 place += i + 2
-            index = patch * groups + group
             total = where_below(absolute(total), np.inf, total, 0)
-            store(buffer, index, load(buffer, index) + total)
-
-
-@kernel
-def tally_products(numbers: Array, weights: Array, buffer: Array, totals: Array) -> None:
-    """Add each row's products to `totals[cluster // 8, product, cluster % 8]`, by its shares."""
-    groups = len(totals)
-    for row in range(len(numbers)):
-        values, whole = numbers[row], True
-        for x in values:
-            whole &= not np.isnan(x)
-        if not whole:
-            continue
-        weight = weights[row] if len(weights) else 1.0
-        for group in range(groups):
-            sums = totals[group]
-            shares = for_each_row(buffer, (row // ROWS * groups + group) * ROWS + row % ROWS)
-            add_shares(sums, 0, shares, weight)
-            place = 1
-            for i in range(len(values)):
-                weighted = weight * values[i]
-                add_shares(sums, place, shares, weighted)
-                for j in range(i + 1):
-                    add_shares(sums, place + 1 + j, shares, weighted * values[j])
-                place += i + 2
+            store(costs, cluster, load(costs, cluster) + total)

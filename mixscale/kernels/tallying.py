@@ -1,7 +1,5 @@
 """Per-cluster totals of a block's rows, added up in float64."""
 
-from typing import Any
-
 import numpy as np
 
 from mixscale.arrays import Array
@@ -9,25 +7,15 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.buckets import BucketTally
 from mixscale.kernels.compiling import inline, kernel
 from mixscale.kernels.costs import Costs
-from mixscale.kernels.patches import (
-    ROWS,
-    WIDTH,
-    add_moments,
-    add_plain_moments,
-    add_shares,
-    for_each_row,
-    load_sums,
-    plus_shares,
-    store_sums,
-)
-from mixscale.kernels.pricing import aligned
-from mixscale.kernels.products import tally_products
+from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.patches import aligned
+from mixscale.kernels.sums import add_moments, add_plain_moments
 from mixscale.kernels.totals import Totals
 
-_TILE_ROWS = 128
 
+class Tally:
+    """Running totals."""
 
-class _Tally:
     def __init__(self, costs: Costs, pivots: Array | None) -> None:
         self.k, self.columns = costs.centres.shape
         self.unit, self.objective = costs.unit, 0.0
@@ -37,7 +25,7 @@ class _Tally:
         self.objective += total_of(terms * rows.weights if len(rows.weights) else terms)
 
 
-class HardTally(_Tally):
+class HardTally(Tally):
     """Running totals of rows that each belong to one cluster.
 
     Without buckets, a row may have the label k, which leaves it out.
@@ -45,19 +33,18 @@ class HardTally(_Tally):
 
     def __init__(self, costs: Costs, pivots: Array | None) -> None:
         super().__init__(costs, pivots)
-        self.moments = _zeros(-(-self.columns // WIDTH), self.k + 1, 2, 3, WIDTH)
+        self.moments = aligned_zeros(-(-self.columns // WIDTH), self.k + 1, 2, 3, WIDTH)
         self.levels = np.zeros((self.k + 1, costs.levels.shape[1]))
         self.sizes, self.categorical = np.zeros(self.k + 1), 0
         # Until a weight or a numeric gap comes, sizes tell how many cells were observed.
         self.plain = True
 
-    def add(self, rows: Block, labels: Array, terms: Array | None = None) -> None:
-        if terms is not None:
-            self.add_terms(rows, terms)
+    def add(self, rows: Block, labels: Array, gaps: bool) -> None:
+        """`gaps` says whether the rows' numbers may have any."""
         if self.buckets:
             self.buckets.add(rows.numbers, rows.weights, labels)
         elif self.columns:
-            self._add_moments(rows, labels)
+            self._add_moments(rows, labels, gaps)
         self.categorical = rows.codes.shape[1]
         if self.categorical:
             weights = rows.weights if len(rows.weights) else None
@@ -77,9 +64,8 @@ class HardTally(_Tally):
         observed, sums, squares = moments.reshape(shape)[..., : self.columns]
         return Totals(objective, sizes, observed, sums, squares, levels)
 
-    def _add_moments(self, rows: Block, labels: Array) -> None:
-        # A gap makes the maximum NaN.
-        if self.plain and not len(rows.weights) and not np.isnan(rows.numbers.max(initial=0)):
+    def _add_moments(self, rows: Block, labels: Array, gaps: bool) -> None:
+        if self.plain and not len(rows.weights) and not gaps:
             tally_plain_moments(rows.numbers, labels, self.moments)
         else:
             self._leave_plain()
@@ -95,46 +81,8 @@ class HardTally(_Tally):
         return self.levels.sum(axis=1) / self.categorical if self.categorical else self.sizes
 
 
-class SoftTally(_Tally):
-    """Running totals of rows that are shared among the clusters."""
-
-    def __init__(self, costs: Costs, pivots: Array | None) -> None:
-        super().__init__(costs, pivots)
-        groups = -(-self.k // WIDTH)
-        self.lanes = (
-            _zeros(groups, WIDTH),
-            _zeros(groups, self.columns, 3, WIDTH),
-            _zeros(groups, costs.levels.shape[1], WIDTH),
-        )
-        self.products = None
-        if costs.products is not None:
-            self.products = _zeros(groups, costs.products.shape[1], WIDTH)
-
-    def add(self, rows: Block, shares: Array, terms: Array) -> None:
-        self.add_terms(rows, terms)
-        tally_shares((rows.numbers, rows.codes, rows.weights), shares, self.lanes)
-        if self.products is not None:
-            tally_products(rows.numbers, rows.weights, shares, self.products)
-        if self.buckets:
-            for cluster in range(self.k):
-                share = shares[:, cluster // WIDTH, :, cluster % WIDTH].ravel()[: len(rows)]
-                self.buckets.add(
-                    rows.numbers, share * rows.row_weights(), np.full(len(rows), cluster, np.int32)
-                )
-
-    def totals(self) -> Totals:
-        sizes, moments, levels = map(self._by_cluster, self.lanes)
-        observed, sums, squares = np.moveaxis(moments, -1, 0)
-        buckets = self.buckets.buckets if self.buckets else None
-        products = None if self.products is None else self._by_cluster(self.products)
-        objective = self.objective * self.unit
-        return Totals(objective, sizes, observed, sums, squares, levels, buckets, products)
-
-    def _by_cluster(self, lanes: Array) -> Array:
-        return np.concatenate(np.moveaxis(lanes, -1, 1))[: self.k]
-
-
-def _zeros(*shape: int) -> Array:
+def aligned_zeros(*shape: int) -> Array:
+    """Float64 zeros that start a cache line."""
     array = aligned(shape, np.float64)
     array[...] = 0
     return array
@@ -208,37 +156,3 @@ def tally_sizes(weights: Array, labels: Array, sizes: Array) -> None:
     """Add to `sizes[cluster]`."""
     for row in range(len(labels)):
         sizes[np.uint32(labels[row])] += weight_of(weights, row)
-
-
-@inline
-def _shares(buffer: Array, row: int, group: int) -> Any:
-    place = np.uint64(row) // np.uint64(ROWS) * np.uint64(buffer.shape[1]) + np.uint64(group)
-    return for_each_row(buffer, place * np.uint64(ROWS) + np.uint64(row) % np.uint64(ROWS))
-
-
-@kernel
-def tally_shares(rows: tuple[Array, ...], buffer: Array, totals: tuple[Array, ...]) -> None:
-    """Add rows to every cluster by their shares. Totals are [cluster // 8, ..., cluster % 8]."""
-    numbers, codes, weights = rows
-    for group in range(buffer.shape[1]):
-        sizes, moments, levels = totals[0][group], totals[1][group], totals[2][group]
-        for first in range(0, len(numbers), _TILE_ROWS):
-            tile = range(first, min(first + _TILE_ROWS, len(numbers)))
-            for j in range(numbers.shape[1]):
-                observed, sums = load_sums(moments, 3 * j), load_sums(moments, 3 * j + 1)
-                squares = load_sums(moments, 3 * j + 2)
-                for row in tile:
-                    x, shares = np.float64(numbers[np.uint64(row), j]), _shares(buffer, row, group)
-                    if not np.isnan(x):
-                        weight = weight_of(weights, np.uint64(row))
-                        observed = plus_shares(observed, shares, weight)
-                        sums = plus_shares(sums, shares, weight * x)
-                        squares = plus_shares(squares, shares, weight * x * x)
-                store_sums(moments, 3 * j, observed)
-                store_sums(moments, 3 * j + 1, sums)
-                store_sums(moments, 3 * j + 2, squares)
-            for row in tile:
-                shares, weight = _shares(buffer, row, group), weight_of(weights, np.uint64(row))
-                add_shares(sizes, 0, shares, weight)
-                for j in range(codes.shape[1]):
-                    add_shares(levels, codes[np.uint64(row), j], shares, weight)

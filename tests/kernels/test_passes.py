@@ -72,3 +72,47 @@ def test_equal_costs_go_to_the_first_cluster():
     block = Block(np.zeros((5, 1), "f4"), np.empty((5, 0), "u1"))
     labels = Pass(Costs(centres, np.ones((20, 1)), np.empty((20, 0)))).assign(block).labels
     assert labels.tolist() == [3] * 5
+
+
+@given(
+    rows=st.sampled_from([1, 31, 32, 33, 256, 300, 530]),
+    k=st.integers(1, 19),
+    numeric=st.integers(0, 19),
+    categorical=st.integers(0, 9),
+    gaps=st.sampled_from([0, 0.002, 0.3]),
+    weighted=st.booleans(),
+)
+def test_the_soft_pass_equals_numpy_at_every_shape(rows, k, numeric, categorical, gaps, weighted):
+    rng, slots = np.random.default_rng(rows + k), Slots((3,) * categorical)
+    x = np.where(rng.random((rows, numeric)) < gaps, np.nan, rng.normal(size=(rows, numeric)))
+    codes = (slots.starts + rng.integers(5, size=(rows, categorical))).astype("u1")
+    block = Block(x.astype("f4"), codes, rng.random(rows * weighted))
+    lower = np.tril_indices(numeric + 1)
+    costs = Costs(
+        rng.normal(size=(k, numeric)),
+        rng.random((k, numeric)) / 2,
+        rng.random((k, len(slots))),
+        bias=rng.random(k),
+        gaps=rng.random((k, numeric)),
+        posterior=True,
+        products=rng.normal(size=(k, len(lower[0]))) / 20,
+    )
+    totals = Pass(costs).totals([block])
+
+    x = block.numbers.astype(float)
+    led = np.column_stack([np.ones(rows), x])
+    products = np.where(np.isnan(x).any(axis=1)[:, None], 0, led[:, lower[0]] * led[:, lower[1]])
+    prices = np.nansum(((x[:, None] - costs.centres) * costs.rates) ** 2, axis=2) + costs.bias
+    prices += costs.levels[:, codes].sum(axis=2).T + np.isnan(x) @ costs.gaps.T
+    odds = np.exp(-(prices + products @ costs.products.T)).T
+    shares, cells = odds / odds.sum(axis=0) * block.row_weights(), np.nan_to_num(x)
+    for found, expected in (
+        (totals.objective, -np.log(odds.sum(axis=0)) @ block.row_weights()),
+        (totals.sizes, shares.sum(axis=1)),
+        (totals.observed, shares @ ~np.isnan(x)),
+        (totals.sums, shares @ cells),
+        (totals.squares, shares @ cells**2),
+        (totals.levels, shares @ np.eye(len(slots))[codes].sum(axis=1)),
+        (totals.products, shares @ products),
+    ):
+        np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
