@@ -11,6 +11,7 @@ from mixscale.kernels.bending import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs, Outliers
 from mixscale.kernels.oddness import ORDINARY, beyond_fences
+from mixscale.kernels.pairs import Pairs
 from mixscale.kernels.passes import Pass
 from mixscale.methods.tails import Sorted
 from mixscale.parallel.rows import Result, Rows
@@ -59,6 +60,9 @@ class ViewedRows(Rows):
         merge: Callable[[Result, Result], Result],
     ) -> Result:
         return self.rows.fold(title, partial(_through, self.view, task), merge)
+
+    def pairs(self, costs: Costs) -> Pairs:
+        return self.rows.pairs(costs)
 
 
 def _through(
