@@ -45,7 +45,7 @@ def recipe_of(settings: Settings, models: Sequence[str | None], output: Output |
 
 def would_repeat(output: Output, inputs: Inputs, recipe: str) -> bool:
     """Whether the output is whole, and known to come from this very input, recipe and version."""
-    summary, seal = output.earlier.summary, inputs.seal()
+    summary, seal = output.earlier.summary, inputs.seal
     if summary is None or seal is None or not output.earlier.is_whole:
         return False
     made = summary.get("recipe"), summary.get("input", {}).get("seal")

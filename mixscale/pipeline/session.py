@@ -71,7 +71,7 @@ class Session:
         if self.output is None or fingerprint is None or None in self.inputs.seals:
             return None
         released_key = self.recipe + fingerprint
-        key = f"{released_key} {self.inputs.seal()} {__version__}"
+        key = f"{released_key} {self.inputs.seal} {__version__}"
         return Checkpoint(self.output.workspace / "checkpoint.npz", key, self.warn, released_key)
 
     def reading_once(self) -> "Session":
@@ -116,7 +116,7 @@ class Session:
             "files": len(self.inputs.files),
             "first_file": self.inputs.files[0].identity() if self.inputs.files else None,
             "fingerprint": self.inputs.fingerprint(),
-            "seal": self.inputs.seal(),
+            "seal": self.inputs.seal,
         }
         summary |= {"recipe": self.recipe, "versions": versions(), "seconds": self.watch.seconds()}
         self.inputs.check_unchanged()

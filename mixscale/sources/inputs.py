@@ -4,6 +4,7 @@ import hashlib
 import os
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from pyarrow.fs import FileType
@@ -54,6 +55,7 @@ class Inputs:
         )
         return replace(self, seals=tuple(seals))
 
+    @cached_property
     def seal(self) -> str | None:
         """A digest that is the same only if the rows are. None where that cannot be known."""
         if not self.seals or None in self.seals:

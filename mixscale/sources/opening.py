@@ -81,4 +81,10 @@ def _read_files(inputs: Inputs, stage: Stage) -> list[File | None]:
 
 
 def _footers(files: list[tuple[Place, tuple[int, int]]]) -> list[ParquetFile]:
-    return [ParquetFile.of(file, stamp=stamp) for file, stamp in files]
+    """Files that are alike share one schema. Thousands of them would slow every later allocation."""
+    found: list[ParquetFile] = []
+    for place, stamp in files:
+        file = ParquetFile.of(place, stamp=stamp)
+        alike = found and file.schema.equals(found[-1].schema)
+        found.append(replace(file, schema=found[-1].schema) if alike else file)
+    return found
