@@ -146,6 +146,7 @@ def encodings(columns: Iterable[str]) -> dict[str, Any]:
         "column_encoding": dict.fromkeys(("row", "cluster"), "DELTA_BINARY_PACKED"),
         "write_statistics": named,
         "write_batch_size": 2**13,
+        "max_rows_per_page": 2**18,
     }
 
 
