@@ -6,6 +6,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.compiling import kernel
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.patches import ROWS, filled, has_nan, load, where_below
 from mixscale.kernels.products import as_matrices
 
 ORDINARY = -1
@@ -14,21 +15,43 @@ ORDINARY = -1
 def beyond_fences(rows: Block, fences: Array) -> Array:
     """For each row, the numeric column whose cell lies farthest beyond its fences, or ORDINARY."""
     columns = np.full(len(rows), ORDINARY, np.int32)
-    _find_beyond(rows.numbers, fences.astype(np.float32), columns)
+    narrow = fences.astype(np.float32)
+    _find_beyond(rows.numbers, narrow, np.tile(narrow, ROWS), columns)
     return columns
 
 
 @kernel
-def _find_beyond(numbers: Array, fences: Array, columns: Array) -> None:
-    low, high = fences[0], fences[1]
-    for row in range(len(numbers)):
-        farthest = np.float32(0)
-        for j in range(numbers.shape[1]):
-            x = numbers[row, j]
-            if (x < low[j]) | (x > high[j]):
-                beyond = max(low[j] - x, x - high[j]) / (high[j] - low[j])
-                if beyond >= farthest:
-                    farthest, columns[row] = beyond, j
+def _find_beyond(numbers: Array, fences: Array, tiled: Array, columns: Array) -> None:
+    """`tiled` has the fences of each cell of 32 rows. Most such runs lie within them, and are passed over."""
+    low, high, cells, width = fences[0], fences[1], numbers.reshape(-1), numbers.shape[1]
+    for first in range(0, len(numbers), ROWS):
+        if first + ROWS <= len(numbers):
+            run, found = cells[first * width :], filled(0)
+            for i in range(width):
+                found = where_below(load(run, i), load(tiled[0], i), np.nan, found)
+                found = where_below(load(tiled[1], i), load(run, i), np.nan, found)
+            if not has_nan(found):
+                continue
+        for row in range(first, min(first + ROWS, len(numbers))):
+            farthest = np.float32(0)
+            for j in range(width):
+                x = numbers[row, j]
+                if (x < low[j]) | (x > high[j]):
+                    beyond = max(low[j] - x, x - high[j]) / (high[j] - low[j])
+                    if beyond >= farthest:
+                        farthest, columns[row] = beyond, j
+
+
+@kernel
+def leave_out_costly(labels: Array, lowest: Array, limits: Array, weights: Array) -> float:
+    """Take the weight off each row that costs more than its cluster's limit. Returns their weighted limits."""
+    total = 0.0
+    for row in range(len(labels)):
+        limit = limits[np.uint32(labels[row])]
+        if lowest[row] > limit:
+            total += limit * weights[row]
+            weights[row] = 0
+    return total
 
 
 def costliest_columns(costs: Costs, rows: Block, labels: Array) -> Array:

@@ -12,7 +12,7 @@ from mixscale.kernels import pricing, sharing
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.intrinsics import WIDTH
-from mixscale.kernels.oddness import ORDINARY, beyond_fences, costliest_columns
+from mixscale.kernels.oddness import ORDINARY, beyond_fences, costliest_columns, leave_out_costly
 from mixscale.kernels.patches import ROWS, Room, aligned
 from mixscale.kernels.products import add_product_costs
 from mixscale.kernels.soft_tallying import SoftTally
@@ -101,25 +101,35 @@ class Pass:
             tally.add(priced.rows, labels, priced.gaps)
         return np.flatnonzero(np.concatenate(undecided))
 
-    def assign(self, block: Block, memberships: bool = False) -> Assignment:
-        """Each row's cheapest cluster, its term of the objective and, if asked, its memberships."""
-        labels, terms, shares = [np.empty(0, np.int32)], [np.empty(0)], []
-        odd = labels.copy()
-        for priced in self._price(block, in_full=self._costs.soft):
+    def assign(
+        self, block: Block, memberships: bool = False, numbers: Array | None = None
+    ) -> Assignment:
+        """Each row's cheapest cluster, its term of the objective and, if asked, its memberships.
+
+        With `numbers`, those are what the clusters are called, and the order of the memberships.
+        """
+        costs, count, first = self._costs, len(block), 0
+        labels, terms = np.empty(count, np.int32), np.empty(count)
+        odd = np.empty(count, np.int32) if costs.outliers else None
+        shares = None
+        if memberships and costs.soft:
+            shares = np.empty((len(costs), -(-count // ROWS), ROWS), np.float32)
+        for priced in self._price(block, in_full=costs.soft):
+            rows = slice(first, first := first + len(priced.rows))
             chosen, term = self._choose(priced)
-            labels.append(chosen)
-            if self._costs.outliers:
-                odd.append(self._odd_columns(priced, chosen, term))
-            terms.append(self._share(priced) if self._costs.soft else term)
-            if memberships and self._costs.soft:
-                shares.append(_by_cluster(priced))
-        soft = np.hstack([np.empty((len(self._costs), 0), np.float32), *shares]).T
-        wanted = memberships and self._costs.soft
-        total = np.concatenate(terms)
-        if self._costs.unit != 1:
-            total *= self._costs.unit
-        marks = np.concatenate(odd) if self._costs.outliers else None
-        return Assignment(np.concatenate(labels), total, soft if wanted else None, marks)
+            labels[rows] = chosen if numbers is None else numbers.take(chosen)
+            if odd is not None:
+                odd[rows] = self._odd_columns(priced, chosen, term)
+            terms[rows] = self._share(priced) if costs.soft else term
+            if shares is not None:
+                patches = slice(rows.start // ROWS, -(-first // ROWS))
+                shares[slice(None) if numbers is None else numbers, patches] = (
+                    priced.buffer.swapaxes(0, 1)
+                )
+        if costs.unit != 1:
+            terms *= costs.unit
+        by_row = None if shares is None else shares.reshape(len(costs), -1)[:, :count].T
+        return Assignment(labels, terms, by_row, odd)
 
     def cheapest(self, block: Block) -> tuple[Array, Array]:
         """Each row's cheapest cluster, and its cost there as the outliers' limits measure it."""
@@ -136,7 +146,11 @@ class Pass:
         # A divergence's factor is the row's mass, which weighs its term and is no part of its cost.
         scaled = not (self._costs.averaging and self._costs.averaging.divergence)
         for priced in self._price(block):
-            table = np.ascontiguousarray(_by_cluster(priced).T)
+            table = (
+                priced.buffer.swapaxes(1, 2)
+                .copy()
+                .reshape(-1, len(self._costs))[: len(priced.rows)]
+            )
             prices.append(
                 table * priced.factors[:, None] if scaled and priced.factors is not None else table
             )
@@ -175,15 +189,13 @@ class Pass:
         """The rows, with no weight on outliers. One that costs too much adds its limit to the objective."""
         if (outliers := self._costs.outliers) is None:
             return priced
-        labels, lowest = self._choose(priced)
-        limits = outliers.limits.take(labels)
-        odd = lowest > limits
-        tally.add_terms(priced.rows.take(odd), limits[odd])
+        weights = (
+            priced.rows.weights.copy() if len(priced.rows.weights) else np.ones(len(priced.rows))
+        )
+        tally.objective += leave_out_costly(*self._choose(priced), outliers.limits, weights)
         if outliers.fences is not None:
-            odd |= beyond_fences(priced.given, outliers.fences) != ORDINARY
-        if not odd.any():
-            return priced
-        return priced._replace(rows=replace(priced.rows, weights=priced.rows.row_weights() * ~odd))
+            weights[beyond_fences(priced.given, outliers.fences) != ORDINARY] = 0
+        return priced._replace(rows=replace(priced.rows, weights=weights))
 
     def _odd_columns(self, priced: _Priced, labels: Array, lowest: Array) -> Array:
         assert self._costs.outliers
@@ -223,12 +235,6 @@ class Pass:
         else:
             sharing.share_by_posterior(priced.buffer, terms)
         return _finished(terms, priced)
-
-
-def _by_cluster(priced: _Priced) -> Array:
-    """A copy of the buffer, as [cluster, row]."""
-    table = priced.buffer.swapaxes(0, 1).copy()
-    return table.reshape(len(table), -1)[:, : len(priced.rows)]
 
 
 def _room_for_choices(rows: Block) -> tuple[Array, Array]:

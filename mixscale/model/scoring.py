@@ -17,9 +17,7 @@ class Scorer:
     numbers: Array
 
     def assign(self, block: Block, memberships: bool = False) -> Assignment:
-        labels, terms, shares, odd = self.prepared.assign(block, memberships)
-        ordered = None if shares is None else shares.T[np.argsort(self.numbers)].T
-        return Assignment(np.take(self.numbers, labels), terms, ordered, odd)
+        return self.prepared.assign(block, memberships, self.numbers)
 
     def labels(self, block: Block) -> Array:
         return self.assign(block).labels

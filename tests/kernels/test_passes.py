@@ -4,6 +4,7 @@ from hypothesis import strategies as st
 
 from mixscale.kernels.block import Block, Slots
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.oddness import beyond_fences
 from mixscale.kernels.passes import Pass
 
 
@@ -116,3 +117,13 @@ def test_the_soft_pass_equals_numpy_at_every_shape(rows, k, numeric, categorical
         (totals.products, shares @ products),
     ):
         np.testing.assert_allclose(found, expected, rtol=1e-4, atol=1e-4)
+
+
+@given(rows=st.integers(0, 200), numeric=st.integers(1, 11))
+def test_a_row_beyond_the_fences_names_its_farthest_column(rows, numeric):
+    rng = np.random.default_rng(rows)
+    x = np.where(rng.random((rows, numeric)) < 0.1, np.nan, rng.normal(size=(rows, numeric)))
+    low, high = -rng.uniform(2, 4, numeric), rng.uniform(2, 4, numeric)
+    beyond = np.nan_to_num(np.maximum(low - x, x - high) / (high - low), nan=-1)
+    found = beyond_fences(Block(x.astype("f4"), np.empty((rows, 0), "u1")), np.array([low, high]))
+    assert found.tolist() == np.where(beyond.max(axis=1) > 0, beyond.argmax(axis=1), -1).tolist()
