@@ -9,7 +9,12 @@ import numba
 from mixscale.kernels.disk_cache import DiskCache
 
 # Most kernels allocate nothing, so Numba's reference counting would only cost time in their inner loops.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
 
 
 def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:

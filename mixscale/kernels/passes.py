@@ -46,7 +46,7 @@ class _Priced(NamedTuple):
     given: Block
     # Whether the numbers may have a gap.
     gaps: bool
-    # Each row's cheapest cluster and its cost there, where those were found without a buffer.
+    # Each row's cheapest cluster and its cost there, unless the buffer has changed since they were found.
     cheapest: tuple[Array, Array] | None = None
 
 
@@ -158,32 +158,34 @@ class Pass:
 
     def _price(self, block: Block, in_full: bool = True) -> Iterator[_Priced]:
         """Unless they are wanted `in_full`, the costs may come as each row's cheapest alone."""
-        costs, packed, pricer = self._costs, self._packed, pricing.pricer(self._costs.p)
-        buffered = in_full or packed is None or bool(costs.averaging) or self._products is not None
+        costs, packed = self._costs, self._packed
+        buffered = (
+            in_full
+            or packed is None
+            or bool(costs.averaging and costs.averaging.divergence)
+            or self._products is not None
+        )
         step = max(_BUFFER_COSTS // max(len(costs) * buffered, WIDTH) // ROWS, 1) * ROWS
         patches = -(-min(step, len(block)) // ROWS) if buffered else 0
         whole = aligned((patches, len(costs), ROWS), np.float32)
-        room = Room.like(block)
         for first in range(0, len(block), step):
             given = block.take(slice(first, first + step))
             rows = costs.bend(given) if costs.bend else given
-            buffer, factors = whole[: -(-len(rows) // ROWS)], None
-            if not buffered:
-                labels, lowest = _room_for_choices(rows)
-                gaps = pricer.choose(rows.numbers, rows.codes, packed, room, labels, lowest)
-                yield _Priced(rows, buffer, None, given, gaps, (labels, lowest))
-                continue
+            buffer = whole[: -(-len(rows) // ROWS)]
             if packed is None:
-                factors, gaps = np.empty(len(rows)), True
+                factors, logs = np.empty(len(rows)), np.empty(len(costs))
                 arrays = costs.centres, costs.rates, costs.levels
                 plain = (*map(np.ascontiguousarray, arrays), costs.p)
-                logs = np.empty(len(costs))
                 pricing.price_widely(rows.numbers, rows.codes, plain, logs, buffer, factors)
+                priced = _Priced(rows, buffer, factors, given, gaps=True)
             else:
-                gaps = pricer.price(rows.numbers, rows.codes, packed, room, buffer)
+                cheapest = _room_for_choices(rows)
+                gaps = pricing.price(rows, packed, buffer, *cheapest)
+                priced = _Priced(rows, buffer, None, given, gaps, cheapest)
             if self._products is not None:
-                add_product_costs(rows.numbers, self._products, room, buffer)
-            yield self._averaged(_Priced(rows, buffer, factors, given, gaps))
+                add_product_costs(rows.numbers, self._products, Room.of(rows), buffer)
+                priced = priced._replace(cheapest=None)
+            yield self._averaged(priced)
 
     def _without_outliers(self, priced: _Priced, tally: HardTally | SoftTally) -> _Priced:
         """The rows, with no weight on outliers. One that costs too much adds its limit to the objective."""
@@ -220,7 +222,7 @@ class Pass:
         narrow = np.ones(len(buffer) * ROWS, np.float32)
         narrow[: len(rows)] = sums
         pricing.rescale_rows(1 / narrow, -np.log(narrow), buffer)
-        return priced._replace(factors=sums)
+        return priced._replace(factors=sums, cheapest=None)
 
     def _choose(self, priced: _Priced) -> tuple[Array, Array]:
         labels, terms = priced.cheapest or _room_for_choices(priced.rows)

@@ -227,16 +227,10 @@ def _fetch_ahead(table: Array, patch: int) -> None:
 
 
 @inline_view
-def patch_rows(table: Array, patch: int, spare: Array) -> Array:
-    """The 32 rows of a patch. If the table ends before them, they are in `spare`, with the last repeated."""
-    first = patch * ROWS
+def patch_rows(table: Array, patch: int, last: Array) -> Array:
+    """The rows from a patch on; or `last`, if the table ends before the patch does."""
     _fetch_ahead(table, patch)
-    if first + ROWS <= len(table):
-        return table[first:]
-    for row in range(ROWS):
-        for j in range(table.shape[1]):
-            spare[row, j] = table[min(first + row, len(table) - 1), j]
-    return spare
+    return table[patch * ROWS :] if (patch + 1) * ROWS <= len(table) else last
 
 
 @inline
@@ -272,23 +266,25 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
 
 
 class Room(NamedTuple):
-    """Memory for one thread's kernels to work in."""
+    """Memory for the kernels to work in, on one block."""
 
     # A patch for each of 8 clusters, and one for each numeric column, in whole groups.
     clusters: Array
     columns: Array
-    # Spare rows for `patch_rows`.
+    # The block's last rows, which do not fill a patch, and then zeros.
     numbers: Array
     codes: Array
 
     @classmethod
-    def like(cls, rows: Block) -> "Room":
-        numeric, categorical = rows.numbers.shape[1], rows.codes.shape[1]
+    def of(cls, rows: Block) -> "Room":
+        numeric = rows.numbers.shape[1]
         patches = aligned((WIDTH + max(numeric + -numeric % WIDTH, WIDTH), ROWS), np.float32)
-        numbers = np.empty((ROWS, numeric), np.float32)
         return cls(
-            patches[:WIDTH],
-            patches[WIDTH:],
-            numbers,
-            np.empty((ROWS, categorical), rows.codes.dtype),
+            patches[:WIDTH], patches[WIDTH:], _last_patch(rows.numbers), _last_patch(rows.codes)
         )
+
+
+def _last_patch(table: Array) -> Array:
+    patch, rest = np.zeros((ROWS, table.shape[1]), table.dtype), len(table) % ROWS
+    patch[:rest] = table[len(table) - rest :]
+    return patch

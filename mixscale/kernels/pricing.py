@@ -1,7 +1,7 @@
 """What each row costs in each cluster.
 
-Every kernel fills a buffer of patches, indexed [row // 32, cluster, row % 32].
-Each is compiled on its first use, so a job pays only for the form of cost that it needs.
+A buffer of costs is made of patches, and indexed [row // 32, cluster, row % 32].
+Each kernel is compiled on its first use, so a job pays only for the form of cost that it needs.
 """
 
 import math
@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.kernels.block import Block
 from mixscale.kernels.compiling import inline, kernel
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.intrinsics import WIDTH
@@ -38,13 +39,12 @@ from mixscale.kernels.powers import power
 
 # Costs are held below this, so that their sums and differences stay finite.
 _HIGHEST = 1e36
-_ABSOLUTE, _SQUARED, _GENERAL, _LARGEST = range(4)
 
 
 class Packed(NamedTuple):
     """Costs as float32."""
 
-    # [cluster, column]. The gaps have no rows where they cost nothing.
+    # [cluster, column]. The gaps have no columns where they cost nothing.
     rates: Array
     shifts: Array  # -centre * rate, so that one instruction gives the scaled difference
     gaps: Array
@@ -75,18 +75,9 @@ def _in_groups(values: Array) -> Array:
     return groups
 
 
-class Pricer(NamedTuple):
-    """The kernels for one form of cost. Each returns whether the numbers have a gap."""
-
-    # (numbers, codes, packed, room, buffer): fill the buffer.
-    price: Callable[..., bool]
-    # (numbers, codes, packed, room, labels, lowest): what `sharing.choose_cheapest` would make of it.
-    choose: Callable[..., bool]
-
-
 @inline
-def _price_levels(codes: Array, packed: Packed, group: int, room: Room) -> None:
-    """Put the bias and the categorical costs of 8 clusters in the room."""
+def _price_levels(codes: Array, packed: Packed, group: int, patches: Array) -> None:
+    """Fill a patch for each of 8 clusters with its bias and its categorical costs."""
     levels = packed.levels[group]
     for part in range(VECTORS):
         row = part * WIDTH
@@ -94,81 +85,92 @@ def _price_levels(codes: Array, packed: Packed, group: int, room: Room) -> None:
         for j in range(codes.shape[1]):
             upper = upper + look_up(levels, codes, row, j)
             lower = lower + look_up(levels, codes, row + VECTORS, j)
-        store_turned(room.clusters, part, VECTORS, upper, lower)
+        store_turned(patches, part, VECTORS, upper, lower)
+
+
+# A numeric cost so far, with one more scaled difference. A gap is NaN, and adds nothing.
 
 
 @inline
-def _cost(form: int, packed: Packed, cluster: int, room: Room, gaps: bool) -> Any:
-    own = np.uint64(cluster)
-    rates, shifts, numeric = packed.rates[own], packed.shifts[own], filled(0)
-    if form == _SQUARED and not gaps:
-        for j in range(len(rates)):
-            d = multiply_add(load(room.columns, j), rates[j], shifts[j])
-            numeric = multiply_add(d, d, numeric)
-    else:
-        for j in range(len(rates)):
-            d = multiply_add(load(room.columns, j), rates[j], shifts[j])
-            if form == _SQUARED:
-                numeric = larger(multiply_add(d, d, numeric), numeric)
-            elif form == _ABSOLUTE:
-                numeric = larger(numeric + absolute(d), numeric)
-            elif form == _GENERAL:
-                numeric = numeric + power(absolute(d), packed.p)
-            else:
-                numeric = larger(absolute(d), numeric)
-    rest = load(room.clusters, cluster & (WIDTH - 1))
-    cost = smaller(numeric + (root(rest) if form == _LARGEST else rest), _HIGHEST)
-    if gaps and len(packed.gaps):
-        for j in range(len(rates)):
-            cost = cost + where_below(load(room.columns, j), np.inf, 0, packed.gaps[own, j])
-    return cost
+def _add_absolute(cost: Any, d: Any, p: float) -> Any:
+    return larger(cost + absolute(d), cost)
 
 
-def _pricer(form: int) -> Pricer:
-    def price(numbers: Array, codes: Array, packed: Packed, room: Room, buffer: Array) -> bool:
-        k, found = len(packed.rates), False
-        # A group's table of levels may be large, so one group is finished before the next.
-        for group in range(len(packed.bias)):
-            for patch in range(len(buffer)):
-                gaps = turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)
-                found |= gaps
-                _price_levels(patch_rows(codes, patch, room.codes), packed, group, room)
-                for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
-                    store(buffer, patch * k + cluster, _cost(form, packed, cluster, room, gaps))
-        return found
+@inline
+def _add_square(cost: Any, d: Any, p: float) -> Any:
+    return larger(multiply_add(d, d, cost), cost)
 
-    def choose(
-        numbers: Array, codes: Array, packed: Packed, room: Room, labels: Array, lowest: Array
+
+@inline
+def _add_power(cost: Any, d: Any, p: float) -> Any:
+    return cost + power(absolute(d), p)
+
+
+@inline
+def _keep_largest(cost: Any, d: Any, p: float) -> Any:
+    return larger(absolute(d), cost)
+
+
+def _pricer(add: Any) -> Callable[..., bool]:
+    squared, largest = add is _add_square, add is _keep_largest
+
+    def price(
+        rows: tuple[Array, Array], packed: Packed, room: Room, results: tuple[Array, ...]
     ) -> bool:
-        k, found = len(packed.rates), False
+        (numbers, codes), (buffer, labels, lowest) = rows, results
+        (k, columns), found = packed.rates.shape, False
         for patch in range(len(labels) // ROWS):
             gaps = turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)
             found |= gaps
             store(lowest, patch, np.inf)
             chosen = filled(0)
             for group in range(len(packed.bias)):
-                _price_levels(patch_rows(codes, patch, room.codes), packed, group, room)
+                _price_levels(patch_rows(codes, patch, room.codes), packed, group, room.clusters)
                 best = load(lowest, patch)
                 for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
-                    cost = _cost(form, packed, cluster, room, gaps)
+                    own, cost = np.uint64(cluster), filled(0)
+                    rates, shifts = packed.rates[own], packed.shifts[own]
+                    if squared and not gaps:
+                        for j in range(columns):
+                            d = multiply_add(load(room.columns, j), rates[j], shifts[j])
+                            cost = multiply_add(d, d, cost)
+                    else:
+                        for j in range(columns):
+                            d = multiply_add(load(room.columns, j), rates[j], shifts[j])
+                            cost = add(cost, d, packed.p)
+                    rest = load(room.clusters, cluster & (WIDTH - 1))
+                    cost = smaller(cost + (root(rest) if largest else rest), _HIGHEST)
+                    for j in range(packed.gaps.shape[1] if gaps else 0):
+                        cost = cost + where_below(
+                            load(room.columns, j), np.inf, 0, packed.gaps[own, j]
+                        )
+                    if len(buffer):
+                        store(buffer, patch * k + cluster, cost)
                     chosen, best = where_below(cost, best, cluster, chosen), smaller(cost, best)
                 store(lowest, patch, best)
             store(labels, patch, chosen)
         return found
 
     # Numba keys its disk cache and its symbols by name.
-    for function in (price, choose):
-        function.__qualname__ = f"{function.__name__}_{form}"
-    return Pricer(kernel(price), kernel(choose))
+    price.__qualname__ = f"price{add.__name__}"
+    return kernel(price)
 
 
-_BY_POWER = {1.0: _pricer(_ABSOLUTE), 2.0: _pricer(_SQUARED), math.inf: _pricer(_LARGEST)}
-_ANY_POWER = _pricer(_GENERAL)
+_BY_POWER = {
+    1.0: _pricer(_add_absolute),
+    2.0: _pricer(_add_square),
+    math.inf: _pricer(_keep_largest),
+}
+_ANY_POWER = _pricer(_add_power)
 
 
-def pricer(p: float) -> Pricer:
-    """The kernels for a Minkowski power."""
-    return _BY_POWER.get(p, _ANY_POWER)
+def price(rows: Block, packed: Packed, buffer: Array, labels: Array, lowest: Array) -> bool:
+    """Find each row's cheapest cluster, the first of equals, and its cost there. Returns whether a number is a gap.
+
+    The buffer gets every cost, unless it is empty.
+    """
+    pricer = _BY_POWER.get(packed.p, _ANY_POWER)
+    return pricer((rows.numbers, rows.codes), packed, Room.of(rows), (buffer, labels, lowest))
 
 
 @kernel

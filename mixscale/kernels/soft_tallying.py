@@ -68,7 +68,7 @@ class SoftTally(Tally):
 
     def add(self, rows: Block, shares: Array, terms: Array) -> None:
         self.add_terms(rows, terms)
-        room = Room.like(rows)
+        room = Room.of(rows)
         given = rows.numbers, rows.weights, shares, room, self.lines
         tally_shared_moments(*given, self.sizes, self.moments)
         if self.products is not None:
@@ -101,7 +101,8 @@ def _spread_shares(buffer: Array, weights: Array, count: int, shares: Array) -> 
             store(line, patch, load(buffer, patch * buffer.shape[1] + cluster))
         for row in range(count if len(weights) else 0):
             line[row] *= weights[row]
-        line[count:] = 0
+        for row in range(count, count + -count % STRIP):
+            line[row] = 0
 
 
 @inline
