@@ -39,6 +39,7 @@ from mixscale.kernels.powers import power
 
 # Costs are held below this, so that their sums and differences stay finite.
 _HIGHEST = 1e36
+_ABSOLUTE, _SQUARED, _GENERAL, _LARGEST = range(4)
 
 
 class Packed(NamedTuple):
@@ -88,31 +89,8 @@ def _price_levels(codes: Array, packed: Packed, group: int, patches: Array) -> N
         store_turned(patches, part, VECTORS, upper, lower)
 
 
-# A numeric cost so far, with one more scaled difference. A gap is NaN, and adds nothing.
-
-
-@inline
-def _add_absolute(cost: Any, d: Any, p: float) -> Any:
-    return larger(cost + absolute(d), cost)
-
-
-@inline
-def _add_square(cost: Any, d: Any, p: float) -> Any:
-    return larger(multiply_add(d, d, cost), cost)
-
-
-@inline
-def _add_power(cost: Any, d: Any, p: float) -> Any:
-    return cost + power(absolute(d), p)
-
-
-@inline
-def _keep_largest(cost: Any, d: Any, p: float) -> Any:
-    return larger(absolute(d), cost)
-
-
-def _pricer(add: Any) -> Callable[..., bool]:
-    squared, largest = add is _add_square, add is _keep_largest
+def _pricer(form: int) -> Callable[..., bool]:
+    """Only plain values may be closed over: they are part of the kernel's key in the disk cache."""
 
     def price(
         rows: tuple[Array, Array], packed: Packed, room: Room, results: tuple[Array, ...]
@@ -130,16 +108,24 @@ def _pricer(add: Any) -> Callable[..., bool]:
                 for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
                     own, cost = np.uint64(cluster), filled(0)
                     rates, shifts = packed.rates[own], packed.shifts[own]
-                    if squared and not gaps:
+                    if form == _SQUARED and not gaps:
                         for j in range(columns):
                             d = multiply_add(load(room.columns, j), rates[j], shifts[j])
                             cost = multiply_add(d, d, cost)
                     else:
+                        # A gap is NaN, which each of these passes over.
                         for j in range(columns):
                             d = multiply_add(load(room.columns, j), rates[j], shifts[j])
-                            cost = add(cost, d, packed.p)
+                            if form == _SQUARED:
+                                cost = larger(multiply_add(d, d, cost), cost)
+                            elif form == _ABSOLUTE:
+                                cost = larger(cost + absolute(d), cost)
+                            elif form == _GENERAL:
+                                cost = cost + power(absolute(d), packed.p)
+                            else:
+                                cost = larger(absolute(d), cost)
                     rest = load(room.clusters, cluster & (WIDTH - 1))
-                    cost = smaller(cost + (root(rest) if largest else rest), _HIGHEST)
+                    cost = smaller(cost + (root(rest) if form == _LARGEST else rest), _HIGHEST)
                     for j in range(packed.gaps.shape[1] if gaps else 0):
                         cost = cost + where_below(
                             load(room.columns, j), np.inf, 0, packed.gaps[own, j]
@@ -152,16 +138,12 @@ def _pricer(add: Any) -> Callable[..., bool]:
         return found
 
     # Numba keys its disk cache and its symbols by name.
-    price.__qualname__ = f"price{add.__name__}"
+    price.__qualname__ = f"price_{form}"
     return kernel(price)
 
 
-_BY_POWER = {
-    1.0: _pricer(_add_absolute),
-    2.0: _pricer(_add_square),
-    math.inf: _pricer(_keep_largest),
-}
-_ANY_POWER = _pricer(_add_power)
+_BY_POWER = {1.0: _pricer(_ABSOLUTE), 2.0: _pricer(_SQUARED), math.inf: _pricer(_LARGEST)}
+_ANY_POWER = _pricer(_GENERAL)
 
 
 def price(rows: Block, packed: Packed, buffer: Array, labels: Array, lowest: Array) -> bool:

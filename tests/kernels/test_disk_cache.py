@@ -53,3 +53,15 @@ def test_a_kernel_is_rebuilt_when_it_is_damaged_or_what_it_inlines_has_changed()
     assert answer(started(1)) == "2 False"
     Path("helper.py").write_text(HELPER.format(20))
     assert answer(started(1)) == "21 False"
+
+
+def test_a_second_fit_compiles_nothing(census):
+    script = f"""
+import mixscale
+from numba.core import event
+with event.install_recorder("numba:compile") as compiled:
+    mixscale.fit({str(census)!r}, k=2)
+print([e.data["dispatcher"].__name__ for _, e in compiled.buffer])
+"""
+    runs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert runs[1] == "[]\n"
