@@ -19,7 +19,7 @@ from mixscale.kernels.soft_tallying import SoftTally
 from mixscale.kernels.tallying import HardTally
 from mixscale.kernels.totals import Totals
 
-# A buffer of this many costs stays in the processor's cache between kernels.
+# A buffer of this many costs, and twice as many numbers, stay in the processor's cache between kernels.
 _BUFFER_COSTS = 2**19
 # Beyond this power, or outside this range of weights, costs do not fit in float32.
 _HIGHEST_NARROW_POWER = 8
@@ -165,7 +165,8 @@ class Pass:
             or bool(costs.averaging and costs.averaging.divergence)
             or self._products is not None
         )
-        step = max(_BUFFER_COSTS // max(len(costs) * buffered, WIDTH) // ROWS, 1) * ROWS
+        values = max(len(costs) * buffered, block.numbers.shape[1] // 2, WIDTH)
+        step = max(_BUFFER_COSTS // values // ROWS, 1) * ROWS
         patches = -(-min(step, len(block)) // ROWS) if buffered else 0
         whole = aligned((patches, len(costs), ROWS), np.float32)
         for first in range(0, len(block), step):

@@ -219,17 +219,21 @@ def _fetch(call: Call, builder: Any) -> None:
 
 
 @inline
-def _fetch_ahead(table: Array, patch: int) -> None:
-    """Ask for the rows of a later patch. Reads come in bursts, which the processor does not foresee."""
+def fetch_ahead(table: Array, patch: int, part: int, parts: int) -> None:
+    """Ask for a part of a later patch's rows.
+
+    A patch is read all at once, which the processor does not foresee. Long rows are best
+    asked for in several parts, with other work between them.
+    """
     size = table.strides[0] * ROWS
-    for offset in range((patch + 2) * size, (patch + 3) * size, 64):
-        _fetch(table, offset)
+    lines = size // (64 * parts) + 1
+    for line in range(part * lines, (part + 1) * lines):
+        _fetch(table, (patch + 2) * size + 64 * line)
 
 
 @inline_view
 def patch_rows(table: Array, patch: int, last: Array) -> Array:
     """The rows from a patch on; or `last`, if the table ends before the patch does."""
-    _fetch_ahead(table, patch)
     return table[patch * ROWS :] if (patch + 1) * ROWS <= len(table) else last
 
 

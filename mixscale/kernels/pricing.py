@@ -21,6 +21,7 @@ from mixscale.kernels.patches import (
     Room,
     absolute,
     aligned,
+    fetch_ahead,
     filled,
     for_each_row,
     larger,
@@ -100,12 +101,17 @@ def _pricer(form: int) -> Callable[..., bool]:
         for patch in range(len(labels) // ROWS):
             gaps = turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)
             found |= gaps
+            if columns <= 2 * WIDTH:
+                fetch_ahead(numbers, patch, 0, 1)
+            fetch_ahead(codes, patch, 0, 1)
             store(lowest, patch, np.inf)
             chosen = filled(0)
             for group in range(len(packed.bias)):
                 _price_levels(patch_rows(codes, patch, room.codes), packed, group, room.clusters)
                 best = load(lowest, patch)
                 for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
+                    if columns > 2 * WIDTH:
+                        fetch_ahead(numbers, patch, cluster, k)
                     own, cost = np.uint64(cluster), filled(0)
                     rates, shifts = packed.rates[own], packed.shifts[own]
                     if form == _SQUARED and not gaps:
