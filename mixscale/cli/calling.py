@@ -107,9 +107,7 @@ def action(function: Callable[..., None]) -> Callable[..., None]:
 
 
 def _keep_freed_memory() -> None:
-    """Allocators hand a freed array back to the system, and the next batch then waits for fresh pages."""
-    # Arrow's allocator reads this, in milliseconds, when it is imported.
-    os.environ.setdefault("MIMALLOC_PURGE_DELAY", "5000")
+    """glibc hands a freed array back to the system, and the next batch then waits for fresh pages."""
     if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "mallopt"):
         trim_threshold, mmap_threshold = -1, -3
         library.mallopt(trim_threshold, 2**26)
