@@ -53,7 +53,7 @@ def _find_winners(key: np.uint64, first_row: int, chances: Array, rows: Array) -
     """`chances` has one for each row, or one for all."""
     found, step = 0, np.uint64(len(chances) > 1)
     for i in range(len(rows)):
-        if _uniform(key, first_row + i) < chances[np.uint64(i) * step]:
-            rows[found] = i
-            found += 1
+        # A loser is overwritten by the next row. A branch on a random draw cannot be predicted.
+        rows[np.uint64(found)] = i
+        found += _uniform(key, first_row + i) < chances[np.uint64(i) * step]
     return found
