@@ -24,24 +24,28 @@ def add_numbers(numbers: Array, labels: Array, weights: Array, totals: Array) ->
 
 
 @kernel
-def check_numbers(values: Array, cuts: Array, passes: Array, masks: Array, room: Array) -> None:
+def check_numbers(
+    values: Array, cuts: Array, passes: Array, masks: Array, room: tuple[Array, Array]
+) -> None:
     """Clear the bits of the rules that a column's values break.
 
     `passes` has the rules that survive a value with 0, 1, ... cuts at or below it, and then a gap.
-    `room` is float64 [2, rows]: in runs that long, the comparisons become vector instructions.
+    `room` is for a run of values and of masks. Within a run, the work becomes vector instructions.
     """
-    cells, places = room[0], room[1]
+    cells, left = room
+    lowest, gap = passes[0], passes[len(cuts) + 1]
     for first in range(0, len(masks), len(cells)):
         given, own = values[first:], masks[first : first + len(cells)]
         for row in range(len(own)):
             cells[row] = given[row]
         for row in range(len(own)):
-            places[row] = 0 if cells[row] == cells[row] else len(cuts) + 1
-        for cut in cuts:
+            left[row] = lowest if cells[row] == cells[row] else gap
+        for i in range(len(cuts)):
+            cut, change = cuts[i], passes[i] ^ passes[i + 1]
             for row in range(len(own)):
-                places[row] += 1.0 if cells[row] >= cut else 0.0
+                left[row] ^= change if cells[row] >= cut else np.uint64(0)
         for row in range(len(own)):
-            own[row] &= passes[np.uint32(np.int32(places[row]))]
+            own[row] &= left[row]
 
 
 @kernel

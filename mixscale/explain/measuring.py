@@ -14,7 +14,7 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.tallying import tally_levels, tally_plain_moments, tally_sizes
 
-_BITS, _CHECKED_ROWS = 64, 2**16
+_BITS, _CHECKED_ROWS, _RUN = 64, 2**16, 512
 _BITS_OF_BYTES = (np.arange(256)[:, None] >> np.arange(8) & 1).astype(float)
 _EVERY_RULE = np.uint64(2**_BITS - 1)
 
@@ -96,19 +96,25 @@ class Measurer:
 
 def _add_numbers(block: Block, labels: Array, sizes: Array, totals: Array) -> None:
     numbers, (k, columns, _) = block.numbers, totals.shape
-    # A gap makes the maximum NaN.
-    if numbers.dtype != np.float32 or len(block.weights) or np.isnan(numbers.max(initial=0)):
-        loops.add_numbers(numbers, labels, block.weights, totals)
-        return
-    moments = np.zeros((-(-columns // WIDTH), k, 2, 3, WIDTH))
-    tally_plain_moments(numbers, labels, moments)
-    sums = moments[:, :, :, 1].sum(axis=2).swapaxes(0, 1).reshape(k, -1)
-    totals[..., 0], totals[..., 1] = sums[:, :columns], sizes[:, None]
+    # A gap makes a sum NaN. The first rows show most tables that have gaps, and the sums show the rest.
+    if (
+        numbers.dtype == np.float32
+        and not len(block.weights)
+        and not np.isnan(numbers[:_RUN]).any()
+    ):
+        moments = np.zeros((-(-columns // WIDTH), k, 2, 3, WIDTH))
+        tally_plain_moments(numbers, labels, moments)
+        sums = moments[:, :, :, 1].sum(axis=2).swapaxes(0, 1).reshape(k, -1)[:, :columns]
+        if not np.isnan(sums).any():
+            totals[..., 0], totals[..., 1] = sums, sizes[:, None]
+            return
+    loops.add_numbers(numbers, labels, block.weights, totals)
 
 
 def _masks(blocks: tuple[Block, Block], checks: list[_Check]) -> Array:
     """For each row, a bit for each rule that it meets."""
-    masks, room = np.full(len(blocks[0]), _EVERY_RULE), np.empty((2, 512))
+    masks = np.full(len(blocks[0]), _EVERY_RULE)
+    room = np.empty(_RUN), np.empty(_RUN, np.uint64)
     # A stretch of rows stays in the processor's cache while one column after another is checked.
     for first in range(0, len(masks), _CHECKED_ROWS):
         rows = slice(first, first + _CHECKED_ROWS)

@@ -126,6 +126,16 @@ def test_small_values_far_from_the_origin_keep_their_digits(monkeypatch):
     assert profiles["value"].to_list() == [3]
 
 
+def test_a_lone_gap_far_down_a_large_table_is_counted(monkeypatch):
+    monkeypatch.setattr(drawing, "MOST_ROWS", 500)
+    x = np.arange(2000) % 2 * 100 + np.arange(2000) % 7
+    table = pa.table({"x": pa.array(x, mask=np.arange(2000) == 1900), "y": x * 1.5})
+    overall = mixscale.fit(table, 2).profiles.filter(column="x").to_dicts()
+    found = {row["statistic"]: row["value"] for row in overall if row["cluster"] is None}
+    assert found["missing"] == pytest.approx(1 / 2000)
+    assert found["mean"] == pytest.approx(np.delete(x, 1900).mean())
+
+
 def test_the_folder_holds_what_python_gives(census):
     result = mixscale.fit(census, 3, label="group", out="out")
     assert json.loads(Path("out/profiles.json").read_text()) == result.profiles.to_dicts()
