@@ -32,11 +32,14 @@ class Evidence:
     starts: list[Array]
     # [row, subject]
     bins: Array
+    # By the place of each subject that is a quantity: the rows with a value, from the lowest up.
+    rising: dict[int, Array]
 
     @classmethod
     def of(cls, gatherer: Gatherer, drawn: Drawn, k: int) -> "Evidence":
         columns = list(gatherer.columns(drawn.blocks))
         bins, starts = np.empty((len(drawn.labels), len(columns)), np.uint8), []
+        rising = {}
         for j, (subject, cells) in enumerate(zip(gatherer.subjects, columns, strict=True)):
             if isinstance(subject, Category) and not (
                 subject.ordered and len(subject.levels) <= REST
@@ -46,9 +49,10 @@ class Evidence:
                 found = np.arange(len(subject.levels))
                 bins[:, j] = np.append(found, [REST, GAP])[cells]
             else:
-                found, bins[:, j] = _quantile_bins(cells)
+                rising[j] = np.argsort(cells)[: np.count_nonzero(~np.isnan(cells))]
+                found, bins[:, j] = _quantile_bins(cells, rising[j])
             starts.append(found)
-        return cls(gatherer.subjects, drawn, k, columns, starts, bins)
+        return cls(gatherer.subjects, drawn, k, columns, starts, bins, rising)
 
     @cached_property
     def counts(self) -> Array:
@@ -92,13 +96,15 @@ def _commonest_levels(subject: Category, codes: Array, weights: Array) -> tuple[
     return common, bins[codes]
 
 
-def _quantile_bins(values: Array) -> tuple[Array, Array]:
-    gaps = np.isnan(values)
-    known = np.sort(values[~gaps])
+def _quantile_bins(values: Array, rising: Array) -> tuple[Array, Array]:
+    known = values[rising]
     starts = known[np.append(True, known[1:] != known[:-1])[: len(known)]]
     if len(starts) > REST:
         marks = known[np.arange(REST) * len(known) // REST]
         # A value that fills several bins, as 0 often does, gets one to itself.
         after = np.searchsorted(starts, marks[1:][marks[1:] == marks[:-1]]) + 1
         starts = np.union1d(marks, starts[after[after < len(starts)]])
-    return starts, np.where(gaps, GAP, np.searchsorted(starts[1:], values, side="right"))
+    sizes = np.diff(np.searchsorted(known, starts), append=len(known))
+    bins = np.full(len(values), GAP, np.uint8)
+    bins[rising] = np.repeat(np.arange(len(starts), dtype=np.uint8), sizes)
+    return starts, bins

@@ -151,8 +151,7 @@ def _has_long_tail(subject: Quantity, statistics: dict[str, Array], few: bool) -
 
 
 def _quantiles(evidence: Evidence, j: int) -> dict[str, Array]:
-    values, drawn = evidence.columns[j], evidence.drawn
-    rising = np.argsort(values)[: np.count_nonzero(~np.isnan(values))]
+    values, rising, drawn = evidence.columns[j], evidence.rising[j], evidence.drawn
     labels = drawn.labels[rising].astype(np.min_scalar_type(evidence.k))
     ends = np.cumsum(np.bincount(labels, minlength=evidence.k))
     groups = [*np.split(rising[np.argsort(labels, kind="stable")], ends[:-1]), rising]

@@ -189,7 +189,7 @@ class Contrasts:
         return abs(_correlation(inside, weights)) >= _RISE_TOGETHER_INSIDE
 
     def _signal(self, trait: Trait) -> Array:
-        """For some rows, whether each has the trait, or else its rank in the trait's column."""
+        """For some rows, whether each has the trait, or else its rank in the column; less the mean."""
         key = trait.figures.subject.name, trait.statistic, trait.level
         if key not in self._signals:
             evidence, j = self._evidence, self._places[key[0]]
@@ -198,7 +198,7 @@ class Contrasts:
                 signal = evidence.columns[j][evidence.few[0]] == trait.level
             else:
                 signal = bins == GAP if trait.statistic == "missing" else evidence.ranks(j)[bins]
-            self._signals[key] = signal.astype(float)
+            self._signals[key] = signal - np.average(signal, weights=evidence.few[1])
         return self._signals[key]
 
     def _level_leans(self, column: Figures, levels: Any) -> Array:
@@ -224,6 +224,8 @@ def _known(column: Figures) -> Array:
 
 
 def _correlation(pair: list[Array], weights: Array) -> float:
-    x, y = (values - np.average(values, weights=weights) for values in pair)
-    scale = np.sqrt((weights * x * x).sum() * (weights * y * y).sum())
-    return float((weights * x * y).sum() / scale) if scale > 1e-12 * weights.sum() else 0.0
+    """Of two arrays whose weighted means are 0."""
+    x, y = pair
+    xx, yy, xy = (np.einsum("i,i,i", weights, a, b) for a, b in ((x, x), (y, y), (x, y)))
+    scale = np.sqrt(xx * yy)
+    return float(xy / scale) if scale > 1e-12 * weights.sum() else 0.0
