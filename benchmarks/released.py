@@ -15,7 +15,7 @@ _EMPTY_STAGE = """
 import operator, time
 from {module} import on_cluster
 from mixscale.progress import Progress
-from mixscale.sources.table import Partition
+from {tables} import Partition
 
 partitions = [Partition(index, 0, (), 1) for index in range(10_000)]
 with on_cluster("processes", 2, Progress()) as runner:
@@ -55,10 +55,12 @@ def release() -> None:
 
 def scheduling() -> None:
     """A stage of empty partitions on two worker processes."""
+    now = _EMPTY_STAGE.format(
+        module="mixscale.parallel.dask_cluster", tables="mixscale.table.table"
+    )
+    then = _EMPTY_STAGE.format(module="mixscale.engine.cluster", tables="mixscale.sources.table")
     ours, theirs = in_turn(
-        partial(python, "-c", _EMPTY_STAGE.format(module="mixscale.parallel.dask_cluster")),
-        partial(python, "-c", _EMPTY_STAGE.format(module="mixscale.engine.cluster"), code=_code()),
-        runs=1,
+        partial(python, "-c", now), partial(python, "-c", then, code=_code()), runs=1
     )
     measure = "a stage of 10,000 empty partitions, against 0.1.0: times as long"
     compare(measure, ours.result, theirs.result, at_most=0.1)

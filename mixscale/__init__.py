@@ -6,6 +6,7 @@ The names in `__all__` and the module `mixscale.compat` are the public interface
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from mixscale import old_names
 from mixscale.errors import InputError, MixscaleWarning, OutputBusyError
 
 if TYPE_CHECKING:
@@ -47,6 +48,8 @@ __all__ = [
     "load",
     "segment",
 ]
+
+old_names.register()
 
 
 def __getattr__(name: str) -> Any:

@@ -14,10 +14,10 @@ from mixscale.pipeline import impute as imputing
 from mixscale.pipeline import predict as predicting
 from mixscale.pipeline.row_labels import RowLabels, gathered_at_once
 from mixscale.progress import PythonWarnings
+from mixscale.readers import frames
 from mixscale.report import page
 from mixscale.report.words import brief
 from mixscale.settings import Settings, for_segment
-from mixscale.sources.formats import frames
 
 _PICKLE_VERSION = 2
 

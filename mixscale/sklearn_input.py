@@ -8,10 +8,10 @@ from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from mixscale.arrays import Array
+from mixscale.columns.schema import Kind, kind_of
 from mixscale.errors import InputError
+from mixscale.readers import frames
 from mixscale.sklearn_columns import by_column_name, chosen_columns
-from mixscale.sources.formats import frames
-from mixscale.sources.schema import Kind, kind_of
 
 
 class TakesTables(BaseEstimator):

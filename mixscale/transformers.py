@@ -14,12 +14,12 @@ from mixscale.kernels.block import Block
 from mixscale.model.state import ModelState
 from mixscale.pipeline import fit as fitting
 from mixscale.pipeline import impute as imputing
-from mixscale.pipeline.imputing import learned_document, learned_from
 from mixscale.pipeline.predict import by_row
+from mixscale.pipeline.stored_imputer import learned_document, learned_from
 from mixscale.progress import PythonWarnings
+from mixscale.readers import frames
 from mixscale.settings import Settings
 from mixscale.sklearn_input import TakesTables, is_frame, seed_of, with_weights
-from mixscale.sources.formats import frames
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -1,16 +1,20 @@
 import os
 
+import numpy as np
+import pyarrow as pa
 import pytest
 from hypothesis import HealthCheck, settings
 
 # Nothing in the tests may look beyond this machine.
 os.environ["AWS_EC2_METADATA_DISABLED"] = "true"
 
+import mixscale
 from benchmarks import datasets
 from data.make_census import write_census
 from mixscale.pipeline.stages import draft
+from mixscale.readers import batches
 from mixscale.search import sampling
-from mixscale.sources import table
+from tests.helpers import clusters_in, summary_of
 
 settings.register_profile(
     "quick",
@@ -52,7 +56,7 @@ def census(tmp_path_factory):
 @pytest.fixture
 def small_batches(monkeypatch):
     """Makes a few thousand rows span many blocks and partitions."""
-    monkeypatch.setattr(table, "_BATCH_ROWS", (128, 128))
+    monkeypatch.setattr(batches, "_BATCH_ROWS", (128, 128))
 
 
 @pytest.fixture
@@ -66,3 +70,39 @@ def always_drafted(monkeypatch):
     """Makes a small table leave drafts while it is profiled, as a large one does."""
     monkeypatch.setattr(draft, "_FEWEST_CELLS", 0)
     monkeypatch.setattr(draft, "_FEWEST_ROWS", 0)
+
+
+@pytest.fixture(scope="session")
+def clean():
+    """A small synthetic table that every form of input must repeat."""
+    rng = np.random.default_rng(0)
+    group = rng.integers(3, size=240)
+
+    def gaps():
+        return rng.random(240) < 0.05
+
+    return pa.table(
+        {
+            "age": pa.array(25 + 15 * group + rng.integers(12, size=240), mask=gaps()),
+            "income": pa.array((rng.gamma(9, 900, 240) * (1 + group)).round(2), mask=gaps()),
+            "town": pa.array(
+                np.array(["Köln", "São Paulo", "Paris, TX"])[(group + (rng.random(240) < 0.2)) % 3],
+                mask=gaps(),
+            ),
+            "owner": rng.random(240) < 0.2 + 0.3 * group,
+        }
+    )
+
+
+@pytest.fixture
+def same_as_clean(clean):
+    """Checks that a fit on some input finds what it does on the clean table, and gives its summary."""
+
+    def check(*arguments, expected=clean):
+        wanted = mixscale.fit(expected, 3, n_init=3)
+        summary = summary_of("fit", *arguments, "--k", 3, "--n-init", 3, "--out", "out")
+        assert summary["objective"] == pytest.approx(wanted.summary["objective"], rel=1e-6)
+        assert clusters_in("out") == wanted.model.predict(expected).tolist()
+        return summary
+
+    return check

@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 import mixscale
-from mixscale.sources.formats import frames
+from mixscale.readers import frames
 from tests.helpers import fit_labels, written
 
 SOURCES = {

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixscale.sources.cells import NumberReader
-from mixscale.sources.schema import Kind
+from mixscale.columns.cells import NumberReader
+from mixscale.columns.schema import Kind
 
 _EPOCH = dt.datetime(1970, 1, 1)
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.columns.cells import BatchCells, Levels, frozen
 from mixscale.kernels.putting import put_offsets
-from mixscale.sources.cells import BatchCells, Levels, frozen
 
 
 @dataclass(frozen=True)

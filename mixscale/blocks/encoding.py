@@ -11,11 +11,7 @@ import pyarrow as pa
 from mixscale.arrays import Array
 from mixscale.blocks.columns import CategoricalColumn, NumericColumn
 from mixscale.blocks.drafts import Draft, Drafter
-from mixscale.filling.constants import Constants
-from mixscale.filling.donors import Donors
-from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.putting import put_levels, put_numbers, put_offsets, scale_offsets
-from mixscale.sources.cells import (
+from mixscale.columns.cells import (
     CellError,
     Levels,
     NumberReader,
@@ -24,11 +20,15 @@ from mixscale.sources.cells import (
     read_levels,
     read_row_weights,
 )
-from mixscale.sources.kinds import Kind
-from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.reading.level_names import level_keys, strings
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition
+from mixscale.columns.kinds import Kind
+from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.reading import Reading
+from mixscale.columns.schema import Field
+from mixscale.filling.constants import Constants
+from mixscale.filling.donors import Donors
+from mixscale.kernels.block import Block, Slots
+from mixscale.kernels.putting import put_levels, put_numbers, put_offsets, scale_offsets
+from mixscale.table.table import Partition
 
 # So many rows of a block stay in the processor's nearest caches while each column is written.
 _TILE_ROWS = 512

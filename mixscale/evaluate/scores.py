@@ -8,9 +8,9 @@ from typing import TypeAlias
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.columns.cells import Levels
+from mixscale.columns.level_names import level_keys
 from mixscale.errors import InputError
-from mixscale.sources.cells import Levels
-from mixscale.sources.reading.level_names import level_keys
 
 # Rows by (cluster, class).
 Contingency: TypeAlias = Counter[tuple[Hashable, Hashable]]

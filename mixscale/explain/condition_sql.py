@@ -10,11 +10,11 @@ import re
 import numpy as np
 from pyarrow import types
 
+from mixscale.columns import numerals
+from mixscale.columns.reading import Reading
+from mixscale.columns.schema import Kind
 from mixscale.explain.conditions import Among, Condition, Cut
 from mixscale.explain.subjects import Category, Quantity, Subject
-from mixscale.sources.reading import numerals
-from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.schema import Kind
 
 _WHOLE = re.compile(r"-?(0|[1-9]\d{0,30})")
 _CLOCKS = ("%H:%M", "%H:%M:%S", "%H:%M:%S.%f", "%I:%M %p", "%I:%M:%S %p")

@@ -12,7 +12,7 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.draws import rows_drawn, stream_key
 from mixscale.model.scoring import Scorer
 from mixscale.parallel.rows import BlockSource
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 MOST_ROWS = 2**16
 _MOST_CELLS = 2**22

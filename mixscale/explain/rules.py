@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.columns.schema import Kind
 from mixscale.explain.conditions import Among, Condition, Cut
 from mixscale.explain.drawn_columns import BINS, GAP, REST, Evidence, count_bins, slots_of
 from mixscale.explain.subjects import TIMES, Category, Quantity
-from mixscale.sources.schema import Kind
 
 _MOST_CONDITIONS, _MOST_LEVELS, _MOST_COLUMNS = 4, 4, 32
 # How much F1 must be gained by a further condition, a further level, "or missing" and a further digit.

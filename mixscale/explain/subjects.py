@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mixscale.sources.cells import NumberReader
-from mixscale.sources.schema import Field, Kind
+from mixscale.columns.cells import NumberReader
+from mixscale.columns.schema import Field, Kind
 
 TIMES = (Kind.DATE, Kind.TIMESTAMP, Kind.TIME)
 _YEARS = 1800, 2200

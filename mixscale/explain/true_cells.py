@@ -15,11 +15,11 @@ import pyarrow as pa
 from mixscale.arrays import Array
 from mixscale.blocks.columns import CategoricalColumn, NumericColumn
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.cells import read_levels
+from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.schema import Field, Kind
 from mixscale.explain.subjects import DAY, Category, Quantity, Subject
 from mixscale.kernels.block import Block, Slots
-from mixscale.sources.cells import read_levels
-from mixscale.sources.reading.level_names import level_keys, strings
-from mixscale.sources.schema import Field, Kind
 
 FITTED, BESIDE = 0, 1
 # float32 keeps about seven digits of a value's distance from its column's origin, and may round twice.

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 from mixscale.blocks.columns import NumericColumn
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.reading import Reading
+from mixscale.columns.remembered import Remembered
+from mixscale.columns.schema import Field, Kind, is_zoned
 from mixscale.errors import InputError, listing, suggestion
 from mixscale.model.state import ModelState
 from mixscale.profile.roles import check_plain
-from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.reading.remembered import Remembered
-from mixscale.sources.schema import Field, Kind, is_zoned
-from mixscale.sources.table import Table
+from mixscale.table.table import Table
 
 _PLAIN_NUMBERS = {Kind.NUMBER, Kind.BOOLEAN, Kind.TEXT}
 _INSTANTS = {Kind.DATE, Kind.TIMESTAMP}

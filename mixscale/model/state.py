@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.remembered import Remembered
 from mixscale.evaluate.drift import Training
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.model.scoring import Scorer
-from mixscale.sources.reading.remembered import Remembered
 
 
 @dataclass(frozen=True)

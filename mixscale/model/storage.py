@@ -9,6 +9,8 @@ from pyarrow.fs import FileType
 
 from mixscale.blocks.columns import Bins, CategoricalColumn, NumericColumn
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.cells import NumberReader
+from mixscale.columns.schema import Kind
 from mixscale.errors import InputError
 from mixscale.evaluate.drift import Training
 from mixscale.methods.registry import METHODS
@@ -18,9 +20,7 @@ from mixscale.model.stored_costs import costs_document, costs_from
 from mixscale.model.stored_filler import filler_document, filler_from
 from mixscale.model.stored_reading import remembered_document, remembered_from
 from mixscale.settings import CHOICES
-from mixscale.sources.cells import NumberReader
-from mixscale.sources.places import Place
-from mixscale.sources.schema import Kind
+from mixscale.storage.places import Place
 
 FORMAT_VERSION = 2
 FILE_NAME = "model.json"

@@ -3,12 +3,12 @@
 from dataclasses import asdict
 from typing import Any
 
+from mixscale.columns.dates import ORDERS
+from mixscale.columns.kinds import Kind
+from mixscale.columns.numerals import STYLES
+from mixscale.columns.reading import Reading
+from mixscale.columns.remembered import FileLayout, Remembered
 from mixscale.model.checked import optional, require, text_of, texts_of
-from mixscale.sources.kinds import Kind
-from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.reading.dates import ORDERS
-from mixscale.sources.reading.numerals import STYLES
-from mixscale.sources.reading.remembered import FileLayout, Remembered
 
 _FLAGS = ("levels", "zoned", "strays", "trimmed", "literal", "from_text", "plain", "padded")
 _LISTS = ("gap_words", "gaps_seen", "date_formats")

@@ -13,8 +13,8 @@ from pyarrow.fs import FileType
 from mixscale.errors import InputError, OutputBusyError
 from mixscale.output.journal import Journal, Mover
 from mixscale.output.replacing import Contents, Intent, check_replaceable
-from mixscale.sources.own_output import HIDDEN_SUMMARY, SUMMARY
-from mixscale.sources.places import UNFINISHED, Place
+from mixscale.storage.own_output import HIDDEN_SUMMARY, SUMMARY
+from mixscale.storage.places import UNFINISHED, Place
 
 __all__ = ["HIDDEN_SUMMARY", "SUMMARY", "Output", "write_json"]
 

@@ -14,7 +14,7 @@ from pyarrow.fs import FileType
 
 from mixscale.errors import InputError
 from mixscale.output.labels import FOLDER
-from mixscale.sources.places import Place
+from mixscale.storage.places import Place
 from mixscale.urls import is_url
 
 # Format 1 knew a file only by its name as given, and wrote no number.

@@ -10,8 +10,8 @@ from mixscale.output.history import JOB_FORMAT, Entry, History
 from mixscale.output.labels import FOLDER, traced_name
 from mixscale.output.one_schema import bring_into_line
 from mixscale.output.recognising import InputFile, recognised, was_renamed
-from mixscale.sources.inputs import Inputs
-from mixscale.sources.table import Table
+from mixscale.table.inputs import Inputs
+from mixscale.table.table import Table
 
 
 @dataclass(frozen=True)

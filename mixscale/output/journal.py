@@ -20,8 +20,8 @@ from typing import Protocol
 from pyarrow.fs import FileType
 
 from mixscale.output.replacing import Contents
-from mixscale.sources.own_output import JOURNAL, is_record, json_object
-from mixscale.sources.places import Place
+from mixscale.storage.own_output import JOURNAL, is_record, json_object
+from mixscale.storage.places import Place
 
 
 class Mover(Protocol):

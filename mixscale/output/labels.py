@@ -10,16 +10,16 @@ import numpy as np
 import pyarrow as pa
 
 from mixscale.arrays import Array
+from mixscale.columns.cells import from_numpy
+from mixscale.columns.level_names import strings
+from mixscale.columns.schema import Field
+from mixscale.columns.write_back import as_stored, parquet_writer
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Assignment
 from mixscale.profile.roles import check_plain
 from mixscale.settings import OutputSettings
-from mixscale.sources.cells import from_numpy
-from mixscale.sources.places import Place
-from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition, Table
-from mixscale.sources.writing import as_stored, parquet_writer
+from mixscale.storage.places import Place
+from mixscale.table.table import Partition, Table
 
 FOLDER = "labels"
 _PLAIN_COLUMNS = "file", "row", "cluster", "distance", "outlier", "outlier_column"

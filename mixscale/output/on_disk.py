@@ -11,8 +11,8 @@ from pathlib import Path
 from mixscale.errors import InputError, OutputBusyError
 from mixscale.output.folder import OWNER, STAGING, Output
 from mixscale.output.replacing import Contents, Intent
-from mixscale.sources.locks import FolderLock, apart_from_first_release
-from mixscale.sources.places import UNFINISHED, Place
+from mixscale.storage.locks import FolderLock, apart_from_first_release
+from mixscale.storage.places import UNFINISHED, Place
 
 
 class LocalOutput(Output):

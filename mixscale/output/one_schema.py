@@ -15,11 +15,11 @@ import pyarrow.parquet as pq
 from pyarrow import types
 
 from mixscale import stopping
+from mixscale.columns.schema import plain_type
+from mixscale.columns.write_back import parquet_writer
 from mixscale.errors import InputError, counted, listing
 from mixscale.output.labels import encodings, labels_folder
-from mixscale.sources.places import Place
-from mixscale.sources.schema import plain_type
-from mixscale.sources.writing import parquet_writer
+from mixscale.storage.places import Place
 
 _BATCH_ROWS = 2**16
 

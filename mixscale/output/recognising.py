@@ -8,7 +8,7 @@ from contextlib import suppress
 from functools import cached_property
 
 from mixscale.output.history import Entry, History
-from mixscale.sources.places import Place
+from mixscale.storage.places import Place
 
 # A file's digest covers this many bytes at each end, and so all of a small file.
 _END_BYTES = 2**21

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from mixscale.errors import InputError, counted, listing
 from mixscale.output.history import History
 from mixscale.output.labels import FOLDER
-from mixscale.sources.own_output import JOURNAL, RECORDS, is_dropping, is_record, json_object
-from mixscale.sources.places import Place
+from mixscale.storage.own_output import JOURNAL, RECORDS, is_dropping, is_record, json_object
+from mixscale.storage.places import Place
 
 
 class Intent(NamedTuple):

@@ -8,7 +8,7 @@ from mixscale import __version__
 from mixscale.model.storage import model_file
 from mixscale.output.folder import Output
 from mixscale.settings import Resources, Settings
-from mixscale.sources.inputs import Inputs
+from mixscale.table.inputs import Inputs
 
 # These change how a result is reached, never the result.
 _INCIDENTAL = (*vars(Resources()), "out", "start", "skip_unchanged", "force", "overwrite")

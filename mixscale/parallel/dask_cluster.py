@@ -20,7 +20,7 @@ from mixscale import __version__
 from mixscale.errors import InputError
 from mixscale.parallel.runner import FAN_IN, Result, Runner, as_tree, fold_as_tree, merge_in_order
 from mixscale.progress import Progress
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 20, 120
 # The names of tasks that an idle worker may take over, and of those that it may not.

@@ -14,14 +14,14 @@ from mixscale.arrays import Array
 from mixscale.blocks.cache import Allowance, BlockCache
 from mixscale.blocks.drafts import Draft, Drafter
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.schema import Field
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.pairs import UNPAIRED, Pairs
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.parallel.runner import Runner
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 Result = TypeVar("Result")
 

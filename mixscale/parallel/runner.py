@@ -12,7 +12,7 @@ from dask.task_spec import DataNode, Task, TaskRef
 
 from mixscale import stopping
 from mixscale.progress import Progress
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -4,15 +4,15 @@ import functools
 from dataclasses import replace
 from typing import Any
 
+from mixscale.columns.cells import read_levels
+from mixscale.columns.schema import Field
 from mixscale.errors import InputError, counted
 from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts, scores
 from mixscale.pipeline.session import session
 from mixscale.profile.roles import check_plain
 from mixscale.progress import Progress
 from mixscale.settings import Settings
-from mixscale.sources.cells import read_levels
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 
 def evaluate(source: Any, cluster: str, settings: Settings, progress: Progress) -> dict[str, Any]:

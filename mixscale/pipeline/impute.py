@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from mixscale.columns.remembered import Remembered
+from mixscale.columns.schema import Kind
 from mixscale.errors import InputError, counted
 from mixscale.model.matching import level_columns, model_fields, readings_of
 from mixscale.output.folder import HIDDEN_SUMMARY
@@ -16,8 +18,6 @@ from mixscale.pipeline.stages.profile import Profiled, profile_table
 from mixscale.pipeline.stages.write_filled import TableFiller, constant_columns, merge_filled
 from mixscale.progress import Progress, PythonWarnings
 from mixscale.settings import Settings
-from mixscale.sources.reading.remembered import Remembered
-from mixscale.sources.schema import Kind
 
 
 class Imputed(NamedTuple):

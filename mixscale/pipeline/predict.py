@@ -12,6 +12,8 @@ import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.blocks.encoding import Oddities
+from mixscale.columns.names import split_names
+from mixscale.columns.schema import Field
 from mixscale.errors import counted, listing
 from mixscale.evaluate.drift import bin_shares, column_drift
 from mixscale.evaluate.histograms import Histograms
@@ -26,8 +28,7 @@ from mixscale.pipeline.summary import labels_document
 from mixscale.progress import Progress, PythonWarnings
 from mixscale.report import page
 from mixscale.settings import Settings
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition, split_names
+from mixscale.table.table import Partition
 
 
 def predict(model_path: str, source: Any, settings: Settings, progress: Progress) -> dict[str, Any]:

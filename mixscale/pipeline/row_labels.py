@@ -12,7 +12,7 @@ from mixscale.errors import InputError
 from mixscale.model.state import ModelState
 from mixscale.pipeline.predict import by_row
 from mixscale.settings import Settings
-from mixscale.sources.inputs import Inputs
+from mixscale.table.inputs import Inputs
 
 _NAME = "cluster"
 

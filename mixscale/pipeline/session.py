@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from mixscale import __version__
 from mixscale.blocks.drafts import Drafter
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.remembered import Remembered
 from mixscale.errors import InputError, NothingToDo, listing
 from mixscale.output.folder import SUMMARY, Output
 from mixscale.output.in_store import StoreOutput
@@ -22,16 +23,15 @@ from mixscale.parallel.rows import BlockSource, Room, Shelf, TableRows
 from mixscale.parallel.runner import Runner
 from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
+from mixscale.readers.stage import Stage
 from mixscale.search.checkpoint import Checkpoint
 from mixscale.settings import Resources, Settings
-from mixscale.sources.files import Wanted
-from mixscale.sources.inputs import Inputs
-from mixscale.sources.opening import open_table
-from mixscale.sources.places import Place
-from mixscale.sources.reading.remembered import Remembered
-from mixscale.sources.scratch import Scratch
-from mixscale.sources.staging import Stage
-from mixscale.sources.table import Table
+from mixscale.storage.list_files import Wanted
+from mixscale.storage.places import Place
+from mixscale.storage.scratch import Scratch
+from mixscale.table.inputs import Inputs
+from mixscale.table.open_table import open_table
+from mixscale.table.table import Table
 
 # Scratch space that is left to the labels and to other programs.
 _SPARE_DISK = 0.1

@@ -7,8 +7,8 @@ import numpy as np
 
 from mixscale import limits
 from mixscale.arrays import Array
+from mixscale.columns.level_names import level_keys, strings
 from mixscale.profile.statistics import LevelSummary
-from mixscale.sources.reading.level_names import level_keys, strings
 
 
 @dataclass(frozen=True)

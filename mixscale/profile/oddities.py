@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from mixscale.columns.cells import NumberReader
+from mixscale.columns.totals_row import REMEDY
 from mixscale.errors import listing
 from mixscale.profile.statistics import NumberSummary
-from mixscale.sources.cells import NumberReader
-from mixscale.sources.reading.totals_row import REMEDY
-from mixscale.sources.table import Table
+from mixscale.table.table import Table
 
 # Measurements that lay this close together would repeat, were there this many of them.
 _ROWS_OF_A_SERIAL, _SPAN_OF_A_SERIAL = 500, 10

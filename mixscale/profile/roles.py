@@ -5,17 +5,17 @@ import re
 from dataclasses import dataclass
 from enum import StrEnum
 
+from mixscale.columns import keys
+from mixscale.columns.kinds import QUANTITIES, Kind
+from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.schema import Field
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
 from mixscale.settings import RoleSettings
-from mixscale.sources.kinds import QUANTITIES, Kind
-from mixscale.sources.naming import is_long
-from mixscale.sources.reading import keys
-from mixscale.sources.reading.level_names import level_keys, strings
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Table
+from mixscale.table.key_columns import is_long
+from mixscale.table.table import Table
 
-# Keys by other names are known before any row is profiled: see sources/reading/keys.py.
+# Keys by other names are known before any row is profiled: see columns/keys.py.
 _INDEX_NAME = re.compile(r"(?i)index|row|unnamed: \d+|")
 DOUBTFUL = "in doubt: its cells can be read in more than one way"
 

@@ -10,15 +10,7 @@ from types import ModuleType
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.profile.distribution import Distribution
-from mixscale.profile.statistics import (
-    FEW_VALUES,
-    LevelSummary,
-    NumberSummary,
-    levels_to_track,
-    smallest_hashes,
-)
-from mixscale.sources.cells import (
+from mixscale.columns.cells import (
     BatchCells,
     Levels,
     NumberReader,
@@ -27,8 +19,16 @@ from mixscale.sources.cells import (
     read_levels,
     read_row_weights,
 )
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition
+from mixscale.columns.schema import Field
+from mixscale.profile.distribution import Distribution
+from mixscale.profile.statistics import (
+    FEW_VALUES,
+    LevelSummary,
+    NumberSummary,
+    levels_to_track,
+    smallest_hashes,
+)
+from mixscale.table.table import Partition
 
 _PROBED_ROWS = 4096
 

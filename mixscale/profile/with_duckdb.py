@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 
 from mixscale.arrays import Array
+from mixscale.columns.cells import from_numpy
 from mixscale.profile.statistics import Frequencies, Moments
-from mixscale.sources.cells import from_numpy
 
 _CONFIG: dict[str, str | bool | int | float | list[str]] = {
     "threads": 1,

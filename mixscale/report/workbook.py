@@ -13,12 +13,12 @@ from typing import Any, NamedTuple
 
 import pyarrow as pa
 
+from mixscale.columns.schema import Kind, plain_type
 from mixscale.errors import counted
 from mixscale.explain.explanation import Explanation
 from mixscale.explain.figures import Figures
 from mixscale.explain.subjects import TIMES, Quantity
 from mixscale.report.verdicts import basis_of, verdict_of
-from mixscale.sources.schema import Kind, plain_type
 
 FILE_NAME = "clusters.xlsx"
 # A sheet has one row more, for the header.

@@ -18,7 +18,7 @@ from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method
 from mixscale.search.descent import Run, Step
 from mixscale.search.frontier import Anchor
-from mixscale.sources.places import Place
+from mixscale.storage.places import Place
 
 FORMAT_VERSION = 1
 _ARRAYS = ("sizes", "observed", "sums", "squares", "levels")

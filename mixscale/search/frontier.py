@@ -21,7 +21,7 @@ from mixscale.kernels.tallying import HardTally
 from mixscale.kernels.totals import Totals
 from mixscale.parallel.rows import BlockSource, TableRows
 from mixscale.search.sampling import SAMPLE_ROWS
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 # A centre may move by this many of the sample's standard errors, or this many of its last step.
 _ERRORS, _STEPS = 3.0, 3.0

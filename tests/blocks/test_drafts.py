@@ -11,7 +11,7 @@ import mixscale
 from mixscale.blocks.cache import BlockCache
 from mixscale.kernels.block import Block
 from mixscale.pipeline.stages import draft
-from mixscale.sources.formats.parquet import RowGroups
+from mixscale.readers.parquet import RowGroups
 from tests.helpers import assert_same_partition, clusters_in, contents, labels_in, run, written
 
 pytestmark = pytest.mark.usefixtures("small_batches", "small_sample", "always_drafted")

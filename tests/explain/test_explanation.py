@@ -15,7 +15,7 @@ from mixscale.explain import drawing
 from mixscale.pipeline import fit as fitting
 from mixscale.progress import Progress
 from mixscale.settings import Settings
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 from tests.explain.recounting import check_everything
 from tests.helpers import run, written
 
@@ -93,7 +93,7 @@ def test_every_trait_rule_and_profile_is_true(seed, k, weighted, options):
 def test_they_are_true_of_every_row_of_a_table_larger_than_the_sample(options, seed, weighted):
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(drawing, "MOST_ROWS", 1200)
-        patch.setattr("mixscale.sources.table._BATCH_ROWS", (512, 512))
+        patch.setattr("mixscale.readers.batches._BATCH_ROWS", (512, 512))
         result = fitted_and_checked(seed, 2500, 3, weighted, options, sampled=True)
     assert "come from a sample" in result._repr_html_()
 
@@ -165,7 +165,7 @@ def test_dates_are_seconds_and_the_text_spells_them():
 
 def test_the_facts_have_the_same_bits_on_any_scheduler(monkeypatch):
     monkeypatch.setattr(drawing, "MOST_ROWS", 900)
-    monkeypatch.setattr("mixscale.sources.table._BATCH_ROWS", (256, 256))
+    monkeypatch.setattr("mixscale.readers.batches._BATCH_ROWS", (256, 256))
     path = written(messy(3, 2000), row_group_size=256)
     first, *others = (
         mixscale.segment(path, 3, profile="churn,revenue", n_init=1, **resources)

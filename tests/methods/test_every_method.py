@@ -14,7 +14,7 @@ from mixscale.kernels.passes import Pass
 from mixscale.methods.registry import METHODS
 from mixscale.parallel.rows import SampleRows
 from mixscale.search.descent import Descent
-from mixscale.sources import table
+from mixscale.table import table
 from tests import naive
 from tests.helpers import (
     assert_same_partition,

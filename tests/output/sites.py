@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from mixscale.output import journal, on_disk
-from mixscale.sources.places import Place
+from mixscale.storage.places import Place
 
 # The write fails; it is carried out, but its answer is lost; or it and all later ones fail, which
 # leaves what a kill would.

@@ -11,7 +11,7 @@ from mixscale.output import on_disk
 from mixscale.output.in_store import StoreOutput
 from mixscale.output.replacing import Intent
 from mixscale.pipeline import fit as fitting
-from mixscale.sources.places import Place
+from mixscale.storage.places import Place
 from tests.helpers import clusters_in, contents, refusal, run, written
 
 ROWS = {"x": [1.0, 2.0, 8.0, 9.0, 20.0]}
@@ -104,7 +104,7 @@ def test_in_a_store_the_later_of_two_runs_wins_and_the_earlier_says_so(store):
 
 def test_a_holder_that_is_killed_frees_the_lock():
     program = (
-        "from mixscale.sources.locks import FolderLock\n"
+        "from mixscale.storage.locks import FolderLock\n"
         "lock = FolderLock('.out.mixscale')\n"
         "print(lock.acquire(), flush=True)\n"
         "input()"

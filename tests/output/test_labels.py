@@ -2,13 +2,13 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+from mixscale.columns.schema import Field
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Assignment
 from mixscale.output.labels import Extras, labels_folder, labels_writer
 from mixscale.settings import OutputSettings
-from mixscale.sources.places import Place
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition, Table
+from mixscale.storage.places import Place
+from mixscale.table.table import Partition, Table
 
 
 def test_an_outlier_names_its_column_and_a_skipped_row_is_neither():

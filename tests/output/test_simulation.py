@@ -21,7 +21,7 @@ from mixscale.output import on_disk
 from mixscale.pipeline.predict import predict
 from mixscale.progress import Progress
 from mixscale.settings import Settings
-from mixscale.sources import table
+from mixscale.table import table
 from tests.output.sites import KINDS, Disk
 
 LONG = "MIXSCALE_SIMULATION" in os.environ

@@ -11,7 +11,7 @@ import pytest
 
 from mixscale.output.history import JOB_FORMAT
 from mixscale.search.checkpoint import FORMAT_VERSION, Checkpoint
-from mixscale.sources.places import Place
+from mixscale.storage.places import Place
 from tests.helpers import ROOT, contents, labels_in, prepared, summary_of
 
 FIXTURES = ROOT / "tests/fixtures"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixscale.blocks.columns import Bins, NumericColumn
+from mixscale.columns.reading import Reading
 from mixscale.filling.constants import Constants
 from mixscale.model.sql import folding, quantities
 from mixscale.model.sql.dialect import number
@@ -10,7 +11,6 @@ from mixscale.model.sql.lookups import LevelFinder
 from mixscale.model.sql.steps import Steps, joined
 from mixscale.model.sql.terms import GAP, LevelTable, Row
 from mixscale.model.state import ModelState
-from mixscale.sources.reading.column_reading import Reading
 
 # The pass caps a number this many deviations out.
 _FARTHEST = 1e12

@@ -12,9 +12,9 @@ from functools import cache
 import numpy as np
 import pyarrow.compute as pc
 
+from mixscale.columns.level_names import strings
 from mixscale.model.sql.dialect import Dialect
 from mixscale.model.sql.steps import Steps
-from mixscale.sources.reading.level_names import strings
 
 # Beyond this character, Unicode has neither letter case, nor space, nor other forms.
 _LAST = min(0x2FFFF, sys.maxunicode)

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mixscale.columns import dates
+from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.reading import Reading
+from mixscale.columns.schema import Kind
 from mixscale.errors import InputError
 from mixscale.model.sql import folding, quantities
 from mixscale.model.sql.steps import Steps
-from mixscale.sources.reading import dates
-from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.reading.level_names import level_keys, strings
-from mixscale.sources.schema import Kind
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
 _FRACTION_OF_A_SECOND = re.compile(r"\d\d:\d\d:\d\d\.\d+")

@@ -5,13 +5,13 @@ that same text in the database, or the numbers and dates that it was loaded as. 
 """
 
 from mixscale.blocks.columns import NumericColumn
+from mixscale.columns import numerals
+from mixscale.columns.reading import Reading
+from mixscale.columns.schema import Kind
 from mixscale.errors import InputError
 from mixscale.model.sql.dialect import number
 from mixscale.model.sql.folding import without_space
 from mixscale.model.sql.steps import Steps
-from mixscale.sources.reading import numerals
-from mixscale.sources.reading.column_reading import Reading
-from mixscale.sources.schema import Kind
 
 _DAY, _MINUTE = r"^\d{4}-\d\d?-\d\d?", r"[ T]\d\d?:\d\d"
 _SECOND = rf"{_DAY}{_MINUTE}:\d\d(\.\d+)?"

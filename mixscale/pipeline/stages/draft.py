@@ -16,7 +16,7 @@ from mixscale.methods.registry import resolve
 from mixscale.parallel.rows import Shelf
 from mixscale.pipeline.session import Drafts, Session
 from mixscale.profile.survey import Profile, Survey
-from mixscale.sources.table import Partition
+from mixscale.table.table import Partition
 
 # A smaller table's batches can wait in memory, or are soon decoded again.
 _FEWEST_CELLS, _FEWEST_ROWS = 2**23, 2**16

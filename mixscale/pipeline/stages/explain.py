@@ -12,6 +12,8 @@ from functools import partial
 
 import numpy as np
 
+from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.schema import Field
 from mixscale.explain.drawing import Drawer, Drawn, chances_by_cluster, rows_to_draw
 from mixscale.explain.drawn_columns import Evidence
 from mixscale.explain.explanation import Explanation, explain
@@ -28,10 +30,8 @@ from mixscale.pipeline.stages.label import Labelled
 from mixscale.pipeline.stages.profile import Profiled, profile_table
 from mixscale.profile.roles import Role
 from mixscale.settings import MethodSettings
-from mixscale.sources.keeping import KeptBatches
-from mixscale.sources.reading.level_names import level_keys, strings
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition
+from mixscale.table.batch_cache import KeptBatches
+from mixscale.table.table import Partition
 
 
 class Explaining:

@@ -10,6 +10,8 @@ import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding, Oddities
+from mixscale.columns.cells import read_levels
+from mixscale.columns.schema import Field
 from mixscale.evaluate.histograms import Histograms
 from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts
 from mixscale.explain.measuring import Measurer, Measures
@@ -20,10 +22,8 @@ from mixscale.model.scoring import Scorer
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras, labels_folder, labels_writer, spread_out
 from mixscale.parallel.rows import BlockSource
-from mixscale.sources.cells import read_levels
-from mixscale.sources.places import Place
-from mixscale.sources.schema import Field
-from mixscale.sources.table import Partition
+from mixscale.storage.places import Place
+from mixscale.table.table import Partition
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mixscale.columns.cells import NumberReader
+from mixscale.columns.keys import hint_of
+from mixscale.columns.schema import Kind, kind_of
+from mixscale.columns.totals_row import REMEDY
 from mixscale.errors import InputError, counted, listing
 from mixscale.methods.registry import power_of, resolve
 from mixscale.parallel.runner import Runner
@@ -23,11 +27,7 @@ from mixscale.profile.roles import (
 from mixscale.profile.statistics import FEW_VALUES
 from mixscale.profile.survey import Profile, Survey
 from mixscale.settings import MethodSettings, RoleSettings
-from mixscale.sources.cells import NumberReader
-from mixscale.sources.reading.keys import hint_of
-from mixscale.sources.reading.totals_row import REMEDY
-from mixscale.sources.schema import Kind, kind_of
-from mixscale.sources.table import Table
+from mixscale.table.table import Table
 
 # Carries out a survey under a title, or declines with None.
 Surveyor = Callable[[str, Survey], Profile | None]

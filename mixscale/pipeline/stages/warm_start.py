@@ -7,12 +7,12 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.blocks.columns import CategoricalColumn, NumericColumn
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.cells import Levels
+from mixscale.columns.level_names import level_keys, strings
 from mixscale.errors import InputError
 from mixscale.kernels.block import Block
 from mixscale.methods.basis import Basis
 from mixscale.model.state import ModelState
-from mixscale.sources.cells import Levels
-from mixscale.sources.reading.level_names import level_keys, strings
 
 
 def earlier_labels(

@@ -9,14 +9,14 @@ import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.cells import from_numpy, read_gaps
+from mixscale.columns.level_names import strings
+from mixscale.columns.schema import Field, Kind
+from mixscale.columns.write_back import as_stored, from_numbers, parquet_writer, replaced
 from mixscale.kernels.block import Block
 from mixscale.pipeline.stages.profile import Profiled
-from mixscale.sources.cells import from_numpy, read_gaps
-from mixscale.sources.places import Place
-from mixscale.sources.reading.level_names import strings
-from mixscale.sources.schema import Field, Kind
-from mixscale.sources.table import Partition
-from mixscale.sources.writing import as_stored, from_numbers, parquet_writer, replaced
+from mixscale.storage.places import Place
+from mixscale.table.table import Partition
 
 _Filled = tuple[Counter[str], list[pa.Table]]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import pyarrow as pa
 
+from mixscale.columns.write_back import as_stored
 from mixscale.explain.explanation import PROFILES_FILE, Explanation
 from mixscale.model.state import ModelState
 from mixscale.output.labels import spread_out
 from mixscale.pipeline.session import Session
 from mixscale.report import page, workbook
-from mixscale.sources.writing import as_stored
 
 
 def write_reports(

@@ -1,0 +1,222 @@
+"""A batch's columns as NumPy numbers or level codes. Every stage reads cells through here."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import types
+
+from mixscale.arrays import Array
+from mixscale.columns.kinds import QUANTITIES, Kind, kind_of
+from mixscale.columns.level_names import as_text, level_keys, remembering_short_lists, strings
+from mixscale.errors import listing
+
+_TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"
+
+
+class CellError(Exception):
+    """A cell that cannot be used. The text continues "column 'x' in FILE ..."."""
+
+    def __init__(self, column: str, complaint: str) -> None:
+        super().__init__(complaint)
+        self.column = column
+
+
+class Levels(NamedTuple):
+    """A column as positions in a list of names. The position after the last is a gap."""
+
+    codes: Array
+    names: pa.Array
+    # What the column held before its values were named.
+    kind: Kind = Kind.TEXT
+
+    def blank(self) -> Array:
+        """For each position, whether it is a gap. Text that is only space is one too."""
+        return _blank(self.names)
+
+    def positions_in(self, keys: pa.Array, exact: bool) -> Array:
+        """For each position, its level's place among `keys`; then 1 more if unknown, 2 if a gap."""
+        places = to_numpy(pc.index_in(level_keys(self.names, exact), value_set=keys), len(keys))
+        return np.where(self.blank(), len(keys) + 1, np.append(places, 0))
+
+    def first_name(self, wanted: Array) -> str | None:
+        """The name in the first row whose position is `wanted`. Dictionaries can hold unused ones."""
+        rows = np.flatnonzero(wanted[self.codes] if wanted.any() else wanted)
+        return self.names[int(self.codes[rows[0]])].as_py() if len(rows) else None
+
+
+@remembering_short_lists
+def _blank(names: pa.Array) -> Array:
+    return frozen(np.append(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(names))) == 0, True))
+
+
+class BatchCells(NamedTuple):
+    """A batch's columns, read as numbers or as levels."""
+
+    rows: int
+    numbers: dict[str, Array]
+    levels: dict[str, Levels]
+    weights: Array | None
+
+
+def frozen(values: Array) -> Array:
+    """Arrow's own buffers are read-only. Making all inputs so saves compiling each kernel twice."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
+
+
+def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
+    """A numeric Arrow array, with `gap` for its nulls. It is copied only where it must be."""
+    letter = "f" if types.is_floating(array.type) else "i"
+    letter = "u" if types.is_unsigned_integer(array.type) else letter
+    width = array.type.byte_width
+    if not len(array):
+        return np.empty(0, dtype or f"{letter}{width}")
+    validity, data = array.buffers()
+    values = np.frombuffer(data, f"{letter}{width}", len(array), array.offset * width)
+    values = values.astype(dtype or values.dtype, copy=bool(array.null_count))
+    if array.null_count:
+        bits = np.frombuffer(validity, np.uint8)[array.offset // 8 :]
+        first = array.offset % 8
+        end = first + len(array)
+        absent = np.unpackbits(~bits[: -(-end // 8)], count=end, bitorder="little")[first:]
+        values[np.flatnonzero(absent.view(bool))] = gap
+    return values
+
+
+def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
+    """A numeric NumPy array as Arrow, null where it is not `valid`."""
+    validity = None if valid is None else pa.py_buffer(np.packbits(valid, bitorder="little"))
+    buffers = [validity, pa.py_buffer(np.ascontiguousarray(values))]
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), buffers)
+
+
+def matching(text: pa.Array, pattern: str) -> Array:
+    """Whether each cell matches a regular expression. A null does not."""
+    return to_numpy(pc.match_substring_regex(text, pattern).cast(pa.int8())) > 0
+
+
+def only(values: pa.Array, wanted: Array) -> pa.Array:
+    """The values, with null in place of those that are not wanted."""
+    return values if wanted.all() else values.take(from_numpy(np.arange(len(values)), wanted))
+
+
+def ticks_per_second(arrow_type: pa.DataType) -> float:
+    """The resolution of a timestamp, time, duration or 64-bit date."""
+    return _TICKS_PER_SECOND[getattr(arrow_type, "unit", "ms")]
+
+
+def column_of(batch: pa.Table, name: str) -> pa.Array:
+    """A batch's column as one array."""
+    column = batch.column(name)
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
+def read_levels(batch: pa.Table, name: str, narrow: bool = False) -> Levels:
+    """Any column of plain values as levels. Codes are int32, or with `narrow`, bytes if those do."""
+    array = column_of(batch, name)
+    kind = kind_of(array.type)
+    if types.is_null(array.type):
+        return Levels(np.zeros(len(array), np.int32), strings([]))
+    if not types.is_dictionary(array.type):
+        half = types.is_float16(array.type)
+        array = (array.cast(pa.float32()) if half else array).dictionary_encode()
+    names = as_text(array.dictionary)
+    try:
+        names.validate(full=True)
+    except pa.ArrowInvalid:
+        raise CellError(name, "holds text that is not UTF-8. Rewrite it, or --ignore it.") from None
+    dtype = np.uint8 if narrow and len(names) < 256 else np.int32
+    return Levels(to_numpy(array.indices, len(names), dtype), names, kind)
+
+
+@dataclass(frozen=True)
+class NumberReader:
+    """How a column becomes float64: times as seconds, ordered levels as ranks from 0, gaps as NaN."""
+
+    name: str
+    order: tuple[str, ...] | None = None
+    exact_levels: bool = False
+    # Subtracted from 64-bit integers first, where float64 would lose their differences.
+    anchor: int = 0
+    bounds: tuple[float, float] | None = None
+
+    def read(self, batch: pa.Table, strict: bool = True) -> Array:
+        """The column's values. A level outside the order is an error if `strict`, else a gap."""
+        if self.order is not None:
+            return self._ranks(read_levels(batch, self.name), self.order, strict)
+        values = self._quantities(batch)
+        if self.bounds is None:
+            return values
+        return np.where(np.isinf(values), values, np.clip(values, *self.bounds))
+
+    def order_keys(self) -> pa.Array:
+        """The keys of the ordered levels."""
+        return level_keys(strings(self.order or ()), self.exact_levels)
+
+    def _ranks(self, levels: Levels, order: tuple[str, ...], strict: bool) -> Array:
+        ranks = levels.positions_in(self.order_keys(), self.exact_levels)
+        if strict and (stray := levels.first_name(ranks == len(order))) is not None:
+            raise CellError(
+                self.name,
+                f"has the level {stray!r}, which is not in its order ({listing(order)}). "
+                "List every level in --ordinal.",
+            )
+        return np.where(ranks < len(order), ranks, np.nan)[levels.codes]
+
+    def _quantities(self, batch: pa.Table) -> Array:
+        array = column_of(batch, self.name)
+        kind = kind_of(array.type)
+        if kind in (Kind.TEXT, Kind.EMPTY):
+            return self._parsed(read_levels(batch, self.name)) - float(self.anchor)
+        if self.anchor and types.is_integer(array.type):
+            exact = pc.subtract(
+                array.cast(pa.decimal128(21)), pa.scalar(self.anchor, pa.decimal128(21))
+            )
+            return to_numpy(exact.cast(pa.float64(), safe=False), np.nan)
+        if kind == Kind.BOOLEAN or types.is_decimal(array.type):
+            array = array.cast(pa.float64(), safe=False)
+        values = to_numpy(array, np.nan, np.float64)
+        if kind == Kind.NUMBER or kind == Kind.BOOLEAN:
+            return values - float(self.anchor) if self.anchor else values
+        if types.is_date32(array.type):
+            return values * 86_400
+        return values / ticks_per_second(array.type)
+
+    def _parsed(self, levels: Levels) -> Array:
+        names = pc.utf8_trim_whitespace(levels.names)
+        numeric = pc.match_substring_regex(names, _NUMBER)
+        numbers = pc.if_else(numeric, names, pa.nulls(len(names), pa.string())).cast(pa.float64())
+        unreadable = np.append(to_numpy(numeric.cast(pa.int8())) == 0, False) & ~levels.blank()
+        if (stray := levels.first_name(unreadable)) is not None:
+            raise CellError(
+                self.name,
+                f"must hold numbers but has {stray!r}. Correct that value, "
+                "or fit with the column as --categorical.",
+            )
+        return np.append(to_numpy(numbers, np.nan), np.nan)[levels.codes]
+
+
+def read_row_weights(batch: pa.Table, name: str | None) -> Array | None:
+    """The rows' weights, if a column holds them."""
+    if name is None:
+        return None
+    weights = NumberReader(name).read(batch)
+    if (bad := weights[~((weights >= 0) & (weights <= 1e100))]).size:
+        found = "a gap" if np.isnan(bad[0]) else f"{bad[0]:g}"
+        raise CellError(
+            name, f"holds row weights but has {found}. Give every row a finite weight of 0 or more."
+        )
+    return weights
+
+
+def read_gaps(batch: pa.Table, name: str) -> Array:
+    """Whether each cell of a column is missing."""
+    if kind_of(batch.column(name).type) in QUANTITIES:
+        return ~np.isfinite(NumberReader(name).read(batch))
+    levels = read_levels(batch, name)
+    return levels.blank()[levels.codes]

@@ -1,0 +1,84 @@
+"""Input that can only be read from start to end is copied once to scratch space."""
+
+import itertools
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pyarrow as pa
+
+from mixscale.columns.remembered import FileLayout
+from mixscale.columns.requests import ColumnRequests
+from mixscale.columns.schema import check_names
+from mixscale.columns.write_back import parquet_writer
+from mixscale.readers.batches import BATCH_BYTES, rows_per_batch, rows_within_bytes, text_bytes
+from mixscale.readers.delimited.layout import Layout
+from mixscale.readers.parquet import ParquetFile
+from mixscale.settings import ReadingSettings, Resources
+from mixscale.storage.places import Place
+
+
+@dataclass
+class Stage:
+    """The copies of one run."""
+
+    folder: Callable[[], Place]
+    settings: ReadingSettings
+    resources: Resources
+    # The columns that are written out again, as --keep lists them. Their text is staged as it is.
+    copied: Sequence[str] = ("all",)
+    warnings: list[str] = field(default_factory=list)
+    # The files whose format has no types, or too few, so that their text may be written out as values.
+    typeless: set[str] = field(default_factory=set)
+    # What the next text file is expected to look like: the last that had a header, or the model's.
+    layout: FileLayout | None = None
+    requests: ColumnRequests = field(default_factory=ColumnRequests)
+    # A `map` that may work on several items at once.
+    each: Callable[..., Iterable[Any]] = map
+    _numbers: Iterator[int] = field(default_factory=itertools.count)
+    _told: set[str] = field(default_factory=set)
+
+    def new_place(self) -> Place:
+        return self.folder() / f"staged-{next(self._numbers)}"
+
+    def copy(self, name: str, batches: Iterable[pa.Table]) -> ParquetFile | None:
+        """Copy a stream of batches to Parquet; None if it has no rows."""
+        place, wrote = self.new_place(), False
+        with parquet_writer(place, compression="lz4", write_statistics=False) as write:
+            for batch in _regrouped(name, batches):
+                write(batch)
+                wrote = True
+        return ParquetFile.of(place, name) if wrote else None
+
+    def note_layout(self, layout: Layout, file: str, **of_the_file: str | None) -> None:
+        """Take in a file's layout. What holds for many parts is said of the first alone."""
+        self.typeless.add(file)
+        if layout.warning and layout.warning not in self._told:
+            self._told.add(layout.warning)
+            self.warnings.append(f"{file} {layout.warning}")
+        now, before = layout.remembered(**of_the_file), self.layout
+        if before is None:
+            self.layout = now
+        elif now.has_header:
+            self.layout = replace(
+                now,
+                extra_rows=now.extra_rows or before.extra_rows,
+                encoding=now.encoding or before.encoding,
+            )
+
+
+def _regrouped(name: str, batches: Iterable[pa.Table]) -> Iterator[pa.Table]:
+    """Batches of a size that makes a good row group."""
+    waiting: list[pa.Table] = []
+    rows = size = 0
+    for batch in batches:
+        check_names(name, batch.column_names)
+        most = rows_within_bytes(rows_per_batch(batch.num_columns), text_bytes(batch))
+        for first in range(0, batch.num_rows, most):
+            waiting.append(batch.slice(first, most))
+            rows, size = rows + waiting[-1].num_rows, size + waiting[-1].nbytes
+            if 2 * rows >= most or size >= BATCH_BYTES:
+                yield pa.concat_tables(waiting)
+                waiting, rows, size = [], 0, 0
+    if waiting:
+        yield pa.concat_tables(waiting)

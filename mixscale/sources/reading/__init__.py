@@ -1,1 +1,0 @@
-"""What a column's text means: numerals, dates and levels."""

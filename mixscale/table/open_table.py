@@ -1,0 +1,90 @@
+"""Open whatever the user gave as a table."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from mixscale.columns.remembered import Remembered
+from mixscale.columns.requests import ColumnRequests
+from mixscale.errors import InputError
+from mixscale.readers import databases, frames
+from mixscale.readers.parquet import ParquetFile
+from mixscale.readers.registry import File, named_parquet, opened
+from mixscale.readers.stage import Stage
+from mixscale.settings import RoleSettings
+from mixscale.storage.places import Place
+from mixscale.table.inputs import Inputs
+from mixscale.table.join_files import Joined
+from mixscale.table.table import Table, partitioned
+
+# How many Parquet files one task opens.
+_FOOTERS = 50
+
+
+def open_table(
+    inputs: Inputs,
+    stage: Stage,
+    roles: RoleSettings,
+    known: Remembered | None = None,
+    by_file: bool = False,
+    each: Callable[..., Iterable[Any]] = map,
+    may_be_empty: bool = False,
+) -> Table:
+    """Open the inputs. What is `known` is applied, not inferred.
+
+    With `by_file`, no partition spans files. `each` is a `map` that may work on several items at once.
+    """
+    known = known or Remembered()
+    requests = ColumnRequests(roles, known, stage.settings.na, stage.copied)
+    stage = replace(stage, requests=requests, layout=known.layout, each=each)
+    files = [file for file in _files(inputs, stage) if file]
+    joined = Joined.of(inputs.name, files, stage)
+    if not joined.pieces and not may_be_empty:
+        raise InputError(f"{inputs.name} has no rows. Check the step that wrote it.")
+    fields = joined.fields
+    metadata = files[0].schema.metadata if files and files[0].schema.names == list(fields) else None
+    partitions = partitioned(joined.runs, len(fields), by_file)
+    return Table(inputs.name, fields, partitions, tuple(stage.warnings), metadata, stage.layout)
+
+
+def _files(inputs: Inputs, stage: Stage) -> Sequence[File | frames.Frame | None]:
+    if inputs.source is None:
+        return _read_files(inputs, stage) if inputs.files else [databases.read_query(stage)]
+    if (batches := frames.lazy_batches(inputs.source)) is None:
+        return [frames.Frame(frames.to_arrow(inputs.source))]
+    return [stage.copy(frames.FRAME, batches)]
+
+
+def _read_files(inputs: Inputs, stage: Stage) -> list[File | None]:
+    settings = stage.settings
+    if settings.query or settings.table:
+        with inputs.files[0].reading(), inputs.files[0].open() as file:
+            if len(inputs.files) > 1 or file.read(12)[8:] != b"DUCK":
+                raise InputError(
+                    f"--query and --table need one DuckDB database as the input, and {inputs.name} is not one. "
+                    "A query can name its files itself: SELECT * FROM 'census.parquet'."
+                )
+    stamped = [
+        pair for pair in zip(inputs.files, inputs.stamps, strict=True) if named_parquet(pair[0])
+    ]
+    groups = [stamped[first : first + _FOOTERS] for first in range(0, len(stamped), _FOOTERS)]
+    footers = {
+        file.place: file
+        for group in (stage.each if groups[1:] else map)(_footers, groups)
+        for file in group
+    }
+    alone = len(inputs.files) == 1
+    return [
+        footers.get(file) or opened(file, stage, file in inputs.named, alone)
+        for file in inputs.files
+    ]
+
+
+def _footers(files: list[tuple[Place, tuple[int, int]]]) -> list[ParquetFile]:
+    """Files that are alike share one schema. Thousands of them would slow every later allocation."""
+    found: list[ParquetFile] = []
+    for place, stamp in files:
+        file = ParquetFile.of(place, stamp=stamp)
+        alike = found and file.schema.equals(found[-1].schema)
+        found.append(replace(file, schema=found[-1].schema) if alike else file)
+    return found

@@ -1,0 +1,71 @@
+"""A bounded look at a table's cells. Which rows it sees depends on the input alone."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import accumulate, islice
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from mixscale import stopping
+from mixscale.columns.cells import from_numpy
+from mixscale.readers.batches import Piece, rows_within_bytes
+
+LOOKED_ROWS = 2**14
+_WINDOWS, _PIECES_IN_A_WINDOW = 8, 16
+
+
+class Window(NamedTuple):
+    """Some rows of one file, as they are stored."""
+
+    file: str
+    cells: pa.Table
+
+
+def windows(pieces: Sequence[Piece], names: Sequence[str]) -> list[Window]:
+    """Runs of neighbouring rows at evenly spaced places; all the rows of a small table."""
+    if not names or not pieces:
+        return []
+    starts = _spread(pieces, _WINDOWS)
+    small = sum(piece.rows for piece in pieces) <= LOOKED_ROWS
+    found = []
+    for start, end in zip(starts, [*starts[1:], len(pieces)], strict=True):
+        wanted = LOOKED_ROWS if small else LOOKED_ROWS // len(starts)
+        wanted = rows_within_bytes(wanted, pieces[start].row_bytes * len(starts))
+        for piece in islice(pieces[start:end], _PIECES_IN_A_WINDOW):
+            with closing(piece.read(names, wanted)) as batches:  # type: ignore[type-var]
+                for batch in batches:
+                    found.append(Window(piece.name, batch.slice(0, wanted)))
+                    if (wanted := wanted - batch.num_rows) <= 0:
+                        break
+            if wanted <= 0:
+                break
+    return found
+
+
+def scattered(pieces: Sequence[Piece], names: Sequence[str]) -> Iterator[Window]:
+    """Rows from all through the middle piece; or through every piece, if they are too few to spread windows over.
+
+    A window sees only the start of a row group, which in a sorted file is unlike the rest of it.
+    """
+    chosen = pieces if len(_spread(pieces, _WINDOWS)) < _WINDOWS else [pieces[len(pieces) // 2]]
+    wanted = rows_within_bytes(LOOKED_ROWS, max(piece.row_bytes for piece in chosen))
+    step = max(sum(piece.rows for piece in chosen) // wanted, 1)
+    for piece in chosen:
+        for batch in piece.read(names, rows_within_bytes(2**16, piece.row_bytes)):
+            stopping.check()
+            taken = batch.take(from_numpy(np.arange(0, batch.num_rows, step)))
+            # A few rows would otherwise keep their batch's whole dictionary alive.
+            columns = [
+                c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c
+                for c in taken.columns
+            ]
+            yield Window(piece.name, pa.Table.from_arrays(columns, taken.column_names))
+
+
+def _spread(pieces: Sequence[Piece], count: int) -> list[int]:
+    """The places of the pieces that hold `count` evenly spaced rows, from the first row to the last."""
+    ends = list(accumulate(piece.rows for piece in pieces))
+    rows = np.linspace(0, ends[-1] - 1, count)
+    return np.unique(np.searchsorted(ends, rows, side="right")).tolist()
