@@ -14,7 +14,7 @@ from mixscale.pipeline.stages.prepare import prepare
 from mixscale.pipeline.stages.profile import profile_table
 from mixscale.progress import Progress
 from mixscale.search.descent import Descent
-from mixscale.search.sampling import draw_sample
+from mixscale.search.sample import draw_sample
 from mixscale.search.starts import k_means_plus_plus
 from mixscale.settings import Settings
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from mixscale.sklearn_clusterer import Clusterer
+from mixscale.scikit.clusterer import Clusterer
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -18,8 +18,8 @@ from mixscale.pipeline.predict import by_row
 from mixscale.pipeline.stored_imputer import learned_document, learned_from
 from mixscale.progress import PythonWarnings
 from mixscale.readers import frames
+from mixscale.scikit.check_input import TakesTables, is_frame, seed_of, with_weights
 from mixscale.settings import Settings
-from mixscale.sklearn_input import TakesTables, is_frame, seed_of, with_weights
 
 
 @dataclass(eq=False, repr=False, kw_only=True)

@@ -13,7 +13,7 @@ from benchmarks import datasets
 from data.make_census import write_census
 from mixscale.pipeline.stages import draft
 from mixscale.readers import batches
-from mixscale.search import sampling
+from mixscale.search import sample
 from tests.helpers import clusters_in, summary_of
 
 settings.register_profile(
@@ -62,7 +62,7 @@ def small_batches(monkeypatch):
 @pytest.fixture
 def small_sample(monkeypatch):
     """Makes a few thousand rows exceed the sample, so that they get full passes."""
-    monkeypatch.setattr(sampling, "SAMPLE_ROWS", 500)
+    monkeypatch.setattr(sample, "SAMPLE_ROWS", 500)
 
 
 @pytest.fixture

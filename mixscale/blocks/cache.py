@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator
 from typing import Any, TypeVar
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.blocks.scratch_file import ScratchFile, Spilled, arrays_of
 
 # A block or a draft: a dataclass of arrays.
@@ -136,7 +136,7 @@ class BlockCache:
                 self._aside[1].close()
 
     def _loaded(self, entry: Any) -> Any:
-        stopping.check()
+        cancellation.check()
         return self._file.read(entry) if isinstance(entry, Spilled) else entry
 
     def _keep(self, block: Any) -> Any:

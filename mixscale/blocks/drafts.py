@@ -12,7 +12,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.columns.cells import BatchCells, Levels, frozen
-from mixscale.kernels.putting import put_offsets
+from mixscale.kernels.write_cells import put_offsets
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ from mixscale.columns.schema import Field
 from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.putting import put_levels, put_numbers, put_offsets, scale_offsets
+from mixscale.kernels.write_cells import put_levels, put_numbers, put_offsets, scale_offsets
 from mixscale.table.table import Partition
 
 # So many rows of a block stay in the processor's nearest caches while each column is written.

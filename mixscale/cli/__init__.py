@@ -1,4 +1,4 @@
-"""The `mixscale` command."""
+"""The `mixscale` command. Start with `commands.py`; `options.py` has the flags."""
 
 from mixscale.cli.commands import fit, main
 

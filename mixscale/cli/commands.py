@@ -12,8 +12,8 @@ import click
 
 from mixscale import __version__
 from mixscale.cli import options
-from mixscale.cli.calling import DISPLAY_OPTIONS, Call, action, perform
 from mixscale.cli.help import Command
+from mixscale.cli.invocation import DISPLAY_OPTIONS, Call, action, perform
 from mixscale.settings import for_segment
 from mixscale.urls import without_secrets
 
@@ -162,8 +162,8 @@ def evaluate(call: Call, inputs: tuple[str, ...], cluster: str) -> None:
 @action
 def sql(call: Call, model: str, table: str, dialect: str) -> None:
     """Print a query that returns a table's columns and `cluster`."""
-    from mixscale.model.sql import to_sql
     from mixscale.model.storage import load_model
+    from mixscale.to_sql.model_query import to_sql
 
     print(to_sql(load_model(model), table, dialect))
 

@@ -12,11 +12,11 @@ from mixscale.compat import arguments
 from mixscale.compat.arguments import Codebook, ShapeError, UnfittedError
 from mixscale.compat.centroids import Centroids, Objective, Points
 from mixscale.compat.dissimilarities import Modes, dissimilarity_for, ng
-from mixscale.compat.searching import centroids_at, distinct_rows, search
+from mixscale.compat.search import centroids_at, distinct_rows, search
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Slots
+from mixscale.scikit.check_input import row_weights, seed_of
 from mixscale.settings import Settings
-from mixscale.sklearn_input import row_weights, seed_of
 
 __all__ = ["KModes", "KPrototypes"]
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 from mixscale.arrays import Array
 from mixscale.compat.centroids import Points
 from mixscale.errors import InputError, counted
-from mixscale.sklearn_input import as_cells
+from mixscale.scikit.check_input import as_cells
 
 
 class ShapeError(InputError, AssertionError, IndexError):

@@ -9,10 +9,10 @@ import numpy as np
 from mixscale.explain import pictures
 from mixscale.explain.condition_sql import rule_sql
 from mixscale.explain.conditions import Condition, rule_words
-from mixscale.explain.drawn_columns import Evidence
 from mixscale.explain.figures import Figures, figures_of
-from mixscale.explain.measuring import Measurer, Measures
+from mixscale.explain.measures import Measurer, Measures
 from mixscale.explain.pictures import Comparison, Examples, Scatter
+from mixscale.explain.sample_columns import SampleColumns
 from mixscale.explain.segment_names import YES, name_clusters
 from mixscale.explain.subjects import Category
 from mixscale.explain.traits import Contrasts, Trait
@@ -43,7 +43,7 @@ class Explanation:
 
 
 def explain(
-    evidence: Evidence,
+    evidence: SampleColumns,
     measurer: Measurer,
     measures: Measures,
     sizes: list[int],

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.drawn_columns import GAP, Evidence
-from mixscale.explain.measuring import Measures
+from mixscale.explain.measures import Measures
+from mixscale.explain.sample_columns import GAP, SampleColumns
 from mixscale.explain.subjects import Category, Quantity, Subject, percent
 from mixscale.explain.true_cells import Gatherer
 
@@ -107,7 +107,7 @@ class Figures:
                 }
 
 
-def figures_of(gatherer: Gatherer, evidence: Evidence, measures: Measures) -> list[Figures]:
+def figures_of(gatherer: Gatherer, evidence: SampleColumns, measures: Measures) -> list[Figures]:
     """Means, shares and gaps from the measures of every row, and quantiles from the evidence."""
     found, weights = [], _with_total(measures.weights)
     for j, subject in enumerate(evidence.subjects):
@@ -150,7 +150,7 @@ def _has_long_tail(subject: Quantity, statistics: dict[str, Array], few: bool) -
     return bool(heavy or abs(mean - median) > _LOPSIDED * subject.deviation)
 
 
-def _quantiles(evidence: Evidence, j: int) -> dict[str, Array]:
+def _quantiles(evidence: SampleColumns, j: int) -> dict[str, Array]:
     values, rising, drawn = evidence.columns[j], evidence.rising[j], evidence.drawn
     labels = drawn.labels[rising].astype(np.min_scalar_type(evidence.k))
     ends = np.cumsum(np.bincount(labels, minlength=evidence.k))

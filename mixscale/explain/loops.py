@@ -7,8 +7,8 @@ An empty array of weights means that every row weighs 1.
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.compiling import kernel
-from mixscale.kernels.tallying import weight_of
+from mixscale.kernels.hard_tally import weight_of
+from mixscale.kernels.jit import kernel
 
 
 @kernel

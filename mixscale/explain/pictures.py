@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.drawn_columns import GAP, Evidence
 from mixscale.explain.figures import Figures
+from mixscale.explain.sample_columns import GAP, SampleColumns
 from mixscale.explain.subjects import TIMES, Category, Quantity
 from mixscale.explain.traits import Contrasts, Trait
 
@@ -86,7 +86,7 @@ def heat_map(traits: list[list[Trait]], contrasts: Contrasts) -> list[Comparison
     return [Comparison.of(trait, contrasts) for trait in shown]
 
 
-def scatter(evidence: Evidence, columns: list[int]) -> Scatter:
+def scatter(evidence: SampleColumns, columns: list[int]) -> Scatter:
     """Numbers enter by their ranks, so that a few wild rows do not squeeze the rest into a dot."""
     rng, weights = np.random.default_rng(0), evidence.drawn.weights
     # The rows with the smallest of these keys are a draw by weight, without replacement.
@@ -112,7 +112,7 @@ def scatter(evidence: Evidence, columns: list[int]) -> Scatter:
 
 
 def examples(
-    evidence: Evidence, figures: list[Figures], columns: list[int], encoded: list[str]
+    evidence: SampleColumns, figures: list[Figures], columns: list[int], encoded: list[str]
 ) -> Examples:
     """`encoded` names the columns in the order in which outliers refer to them."""
     drawn, shown = evidence.drawn, columns[:_EXAMPLE_COLUMNS]
@@ -136,7 +136,7 @@ def examples(
     return Examples([evidence.subjects[j].name for j in shown], rows, outliers)
 
 
-def _cell(evidence: Evidence, row: int, j: int) -> str:
+def _cell(evidence: SampleColumns, row: int, j: int) -> str:
     subject, cell = evidence.subjects[j], evidence.columns[j][row]
     if isinstance(subject, Quantity):
         return "(missing)" if np.isnan(cell) else subject.spelled(float(cell), 1)

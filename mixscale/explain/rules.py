@@ -16,7 +16,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.columns.schema import Kind
 from mixscale.explain.conditions import Among, Condition, Cut
-from mixscale.explain.drawn_columns import BINS, GAP, REST, Evidence, count_bins, slots_of
+from mixscale.explain.sample_columns import BINS, GAP, REST, SampleColumns, count_bins, slots_of
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
 _MOST_CONDITIONS, _MOST_LEVELS, _MOST_COLUMNS = 4, 4, 32
@@ -34,7 +34,7 @@ class _Test(NamedTuple):
     passes: tuple[bool, ...]
 
 
-def find_rules(evidence: Evidence) -> list[list[Condition]]:
+def find_rules(evidence: SampleColumns) -> list[list[Condition]]:
     """Each cluster's conditions, on the columns of the fit."""
     fitted = np.flatnonzero([not subject.outcome for subject in evidence.subjects])
     counts = evidence.counts[:, fitted]
@@ -52,7 +52,7 @@ def find_rules(evidence: Evidence) -> list[list[Condition]]:
 
 
 class _Search:
-    def __init__(self, evidence: Evidence, cluster: int, columns: Array) -> None:
+    def __init__(self, evidence: SampleColumns, cluster: int, columns: Array) -> None:
         self.evidence, self.columns = evidence, columns
         self.rows, self.weights = evidence.few
         self.bins = evidence.bins[self.rows][:, columns]

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.explain.drawn_columns import GAP, Evidence
 from mixscale.explain.figures import Figures
+from mixscale.explain.sample_columns import GAP, SampleColumns
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
 MOST_TRAITS = 6
@@ -117,7 +117,7 @@ class Contrasts:
 
     def __init__(
         self,
-        evidence: Evidence,
+        evidence: SampleColumns,
         figures: list[Figures],
         weights: Array,
         companions: Mapping[str, Collection[str]],

@@ -6,7 +6,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.filling.trees import LEAF, Forest
-from mixscale.kernels.compiling import allocating_kernel, inline, kernel
+from mixscale.kernels.jit import allocating_kernel, inline, kernel
 
 # For `best`, the donors' mean is joined by this many rows' worth of the column's mean.
 SHRINKAGE = 10.0

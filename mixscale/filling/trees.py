@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.compiling import allocating_kernel, kernel
+from mixscale.kernels.jit import allocating_kernel, kernel
 
 LEAF = -1
 # A column with more levels in the pool is never split on; as a target, its rarest count as one.

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.compiling import inline, kernel
 from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.jit import inline, kernel
 from mixscale.kernels.patches import aligned
 from mixscale.kernels.sums import add_powers, bit_pattern, copy_group
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mixscale.arrays import Array
-from mixscale.kernels.bending import Bend
+from mixscale.kernels.bend import Bend
 
 
 class Averaging(NamedTuple):

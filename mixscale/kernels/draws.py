@@ -4,7 +4,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
-from mixscale.kernels.compiling import inline, kernel
+from mixscale.kernels.jit import inline, kernel
 
 
 def stream_key(seed: int, purpose: str) -> np.uint64:

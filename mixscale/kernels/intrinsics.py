@@ -33,7 +33,7 @@ def built_in(builder: Any, name: str, *arguments: Any, result: Any = None) -> An
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
-class Call:
+class IntrinsicCall:
     """One use of an intrinsic. Its methods take an argument's position."""
 
     def __init__(self, context: Any, builder: Any, signature: Any, values: Any) -> None:
@@ -68,12 +68,12 @@ class Call:
         return built_in(builder, name, *arguments, FLOATS(None), result=FLOATS)
 
 
-def instruction(arity: int, result: Any) -> Callable[[Callable[[Call, Any], Any]], Any]:
+def instruction(arity: int, result: Any) -> Callable[[Callable[[IntrinsicCall, Any], Any]], Any]:
     """Make a function for kernels to call, from one that builds its instructions."""
 
-    def decorate(build: Callable[[Call, Any], Any]) -> Any:
+    def decorate(build: Callable[[IntrinsicCall, Any], Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            built = build(Call(context, builder, signature, values), builder)
+            built = build(IntrinsicCall(context, builder, signature, values), builder)
             return cgutils.pack_array(builder, built) if isinstance(built, list) else built
 
         typers = {

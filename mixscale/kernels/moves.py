@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.compiling import inline, kernel
+from mixscale.kernels.jit import inline, kernel
 
 
 class Landscape(NamedTuple):

@@ -13,9 +13,9 @@ from numba import types
 
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.compiling import kernel
 from mixscale.kernels.costs import Costs
-from mixscale.kernels.intrinsics import WIDTH, Call, instruction, shuffled
+from mixscale.kernels.intrinsics import WIDTH, IntrinsicCall, instruction, shuffled
+from mixscale.kernels.jit import kernel
 from mixscale.kernels.totals import Totals
 
 # With more slots than this, their costs and counts would leave the processor's nearest caches.
@@ -75,7 +75,7 @@ UNPAIRED = Pairs(Slots(()))
 
 
 @instruction(5, types.void)
-def _pair_sixteen(call: Call, builder: Any) -> None:
+def _pair_sixteen(call: IntrinsicCall, builder: Any) -> None:
     """(pairs, position, codes, position, factors): write 8 pairs."""
     narrow, wide = ir.VectorType(ir.IntType(8), 2 * WIDTH), ir.VectorType(ir.IntType(16), WIDTH)
     codes = builder.load(

@@ -8,15 +8,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels import pricing, sharing
+from mixscale.kernels import memberships as membership_kernels
+from mixscale.kernels import row_costs
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.hard_tally import HardTally
 from mixscale.kernels.intrinsics import WIDTH
-from mixscale.kernels.oddness import ORDINARY, beyond_fences, costliest_columns, leave_out_costly
-from mixscale.kernels.patches import ROWS, Room, aligned
+from mixscale.kernels.outliers import ORDINARY, beyond_fences, costliest_columns, leave_out_costly
+from mixscale.kernels.patches import ROWS, Workspace, aligned
 from mixscale.kernels.products import add_product_costs
-from mixscale.kernels.soft_tallying import SoftTally
-from mixscale.kernels.tallying import HardTally
+from mixscale.kernels.soft_tally import SoftTally
 from mixscale.kernels.totals import Totals
 
 # A buffer of this many costs, and twice as many numbers, stay in the processor's cache between kernels.
@@ -56,7 +57,7 @@ class Pass:
     def __init__(self, costs: Costs, pivots: Array | None = None) -> None:
         """With `pivots`, totals include the buckets that Minkowski centres need."""
         self._costs, self._pivots = costs, pivots
-        self._packed = None if _is_wide(costs) else pricing.Packed.of(costs)
+        self._packed = None if _is_wide(costs) else row_costs.Packed.of(costs)
         self._products = (
             None if costs.products is None else costs.products.astype(np.float32, order="C")
         )
@@ -74,7 +75,7 @@ class Pass:
                 if isinstance(tally, SoftTally):
                     terms = self._share(priced)
                     if self._costs.fuzziness:
-                        sharing.raise_shares(priced.buffer, self._costs.fuzziness)
+                        membership_kernels.raise_shares(priced.buffer, self._costs.fuzziness)
                     tally.add(priced.rows, priced.buffer, terms)
                 else:
                     labels, terms = self._choose(priced)
@@ -95,7 +96,7 @@ class Pass:
         reach, undecided = reach.astype(np.float32), [np.empty(0, bool)]
         for priced in self._price(block):
             labels = _room_for_choices(priced.rows)[0]
-            sharing.choose_decided(priced.buffer, reach, labels)
+            membership_kernels.choose_decided(priced.buffer, reach, labels)
             labels = labels[: len(priced.rows)]
             undecided.append(labels == len(reach))
             tally.add(priced.rows, labels, priced.gaps)
@@ -177,14 +178,14 @@ class Pass:
                 factors, logs = np.empty(len(rows)), np.empty(len(costs))
                 arrays = costs.centres, costs.rates, costs.levels
                 plain = (*map(np.ascontiguousarray, arrays), costs.p)
-                pricing.price_widely(rows.numbers, rows.codes, plain, logs, buffer, factors)
+                row_costs.price_widely(rows.numbers, rows.codes, plain, logs, buffer, factors)
                 priced = _Priced(rows, buffer, factors, given, gaps=True)
             else:
                 cheapest = _room_for_choices(rows)
-                gaps = pricing.price(rows, packed, buffer, *cheapest)
+                gaps = row_costs.price(rows, packed, buffer, *cheapest)
                 priced = _Priced(rows, buffer, None, given, gaps, cheapest)
             if self._products is not None:
-                add_product_costs(rows.numbers, self._products, Room.of(rows), buffer)
+                add_product_costs(rows.numbers, self._products, Workspace.of(rows), buffer)
                 priced = priced._replace(cheapest=None)
             yield self._averaged(priced)
 
@@ -216,27 +217,27 @@ class Pass:
             return priced
         rows, buffer, factors = priced.rows, priced.buffer, priced.factors
         sums = np.full(len(rows), averaging.numeric.sum() + averaging.slots.sum())
-        pricing.subtract_gaps(rows.numbers, rows.codes, averaging.numeric, averaging.slots, sums)
+        row_costs.subtract_gaps(rows.numbers, rows.codes, averaging.numeric, averaging.slots, sums)
         if not averaging.divergence:
             # The same divisor in every cluster changes neither labels nor memberships.
             return priced._replace(factors=(1 if factors is None else factors) / sums)
         narrow = np.ones(len(buffer) * ROWS, np.float32)
         narrow[: len(rows)] = sums
-        pricing.rescale_rows(1 / narrow, -np.log(narrow), buffer)
+        row_costs.rescale_rows(1 / narrow, -np.log(narrow), buffer)
         return priced._replace(factors=sums, cheapest=None)
 
     def _choose(self, priced: _Priced) -> tuple[Array, Array]:
         labels, terms = priced.cheapest or _room_for_choices(priced.rows)
         if priced.cheapest is None:
-            sharing.choose_cheapest(priced.buffer, labels, terms)
+            membership_kernels.choose_cheapest(priced.buffer, labels, terms)
         return labels[: len(priced.rows)], _finished(terms, priced)
 
     def _share(self, priced: _Priced) -> Array:
         terms = np.empty(len(priced.buffer) * ROWS, np.float32)
         if self._costs.fuzziness:
-            sharing.share_fuzzily(priced.buffer, self._costs.fuzziness, terms)
+            membership_kernels.share_fuzzily(priced.buffer, self._costs.fuzziness, terms)
         else:
-            sharing.share_by_posterior(priced.buffer, terms)
+            membership_kernels.share_by_posterior(priced.buffer, terms)
         return _finished(terms, priced)
 
 

@@ -24,18 +24,18 @@ from numba.extending import models, overload, register_model
 
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
-from mixscale.kernels.compiling import inline, inline_view
 from mixscale.kernels.intrinsics import (
     DOUBLES,
     FLOATS,
     INTEGERS,
     WIDTH,
-    Call,
+    IntrinsicCall,
     built_in,
     instruction,
     repeated,
     shuffled,
 )
+from mixscale.kernels.jit import inline, inline_view
 
 VECTORS = 4
 ROWS = VECTORS * WIDTH
@@ -55,7 +55,7 @@ class _PatchModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, ir.ArrayType(FLOATS, VECTORS))
 
 
-def _vectors(call: Call, argument: int) -> list[Any]:
+def _vectors(call: IntrinsicCall, argument: int) -> list[Any]:
     """A plain number stands for itself everywhere."""
     if call.types[argument] == _PATCH:
         return list(cgutils.unpack_tuple(call.builder, call.values[argument], VECTORS))
@@ -67,7 +67,7 @@ def _vectors(call: Call, argument: int) -> list[Any]:
 
 def _elementwise(build: Callable[..., Any], arity: int) -> Any:
     @instruction(arity, _PATCH)
-    def apply(call: Call, builder: Any) -> Any:
+    def apply(call: IntrinsicCall, builder: Any) -> Any:
         patches = [_vectors(call, argument) for argument in range(arity)]
         return [build(builder, *vectors) for vectors in zip(*patches, strict=True)]
 
@@ -121,7 +121,7 @@ times_power_of_two = _elementwise(lambda b, x, n: _shift_exponent(b, x, b.fptosi
 
 
 @instruction(1, types.boolean)
-def has_nan(call: Call, builder: Any) -> Any:
+def has_nan(call: IntrinsicCall, builder: Any) -> Any:
     """(patch)"""
     found = reduce(builder.or_, (builder.fcmp_unordered("uno", v, v) for v in _vectors(call, 0)))
     bits = ir.IntType(WIDTH)
@@ -131,19 +131,19 @@ def has_nan(call: Call, builder: Any) -> Any:
 # Memory.
 
 
-def _groups(call: Call, vector: Any = FLOATS) -> list[Any]:
+def _groups(call: IntrinsicCall, vector: Any = FLOATS) -> list[Any]:
     first = call.builder.mul(index := call.number(1), index.type(VECTORS))
     return [call.group(0, call.builder.add(first, first.type(i)), vector) for i in range(VECTORS)]
 
 
 @instruction(2, _PATCH)
-def load(call: Call, builder: Any) -> Any:
+def load(call: IntrinsicCall, builder: Any) -> Any:
     """(array, index): the array's `index`th patch."""
     return [builder.load(group, align=4) for group in _groups(call)]
 
 
 @instruction(3, types.void)
-def store(call: Call, builder: Any) -> None:
+def store(call: IntrinsicCall, builder: Any) -> None:
     """(array, index, patch): overwrite a patch of float32, float64 or int32."""
     kind, convert = {
         types.float32: (FLOATS, builder.bitcast),
@@ -154,7 +154,7 @@ def store(call: Call, builder: Any) -> None:
         builder.store(convert(vector, kind), group, align=4)
 
 
-def _four_rows(call: Call, argument: int) -> list[Any]:
+def _four_rows(call: IntrinsicCall, argument: int) -> list[Any]:
     """The addresses of (table, row, column) and of the three cells below it."""
     builder, row, column = call.builder, call.number(argument + 1), call.number(argument + 2)
     width = cgutils.unpack_tuple(builder, call.array(argument).shape, 2)[1]
@@ -166,7 +166,7 @@ def _four_rows(call: Call, argument: int) -> list[Any]:
 
 
 @instruction(3, _PATCH)
-def cells(call: Call, builder: Any) -> Any:
+def cells(call: IntrinsicCall, builder: Any) -> Any:
     """(table, row, column): 4 rows by 8 columns from there on, with zeros beyond the last column."""
     width = cgutils.unpack_tuple(builder, call.array(0).shape, 2)[1]
     count = builder.sub(width, call.number(2))
@@ -174,13 +174,13 @@ def cells(call: Call, builder: Any) -> Any:
 
 
 @instruction(2, _PATCH)
-def for_each_row(call: Call, builder: Any) -> Any:
+def for_each_row(call: IntrinsicCall, builder: Any) -> Any:
     """(array, index): one group, the same for each of 4 rows."""
     return [builder.load(call.group(0, call.number(1)), align=4)] * VECTORS
 
 
 @instruction(4, _PATCH)
-def look_up(call: Call, builder: Any) -> Any:
+def look_up(call: IntrinsicCall, builder: Any) -> Any:
     """(array, codes, row, column): the group that each of 4 rows' codes names."""
     codes = [builder.zext(builder.load(cell), ir.IntType(64)) for cell in _four_rows(call, 1)]
     return [builder.load(call.group(0, code), align=4) for code in codes]
@@ -196,7 +196,7 @@ _TURNED_ORDER = 0, 2, 1, 3, 4, 6, 5, 7
 
 
 @instruction(5, types.void)
-def store_turned(call: Call, builder: Any) -> None:
+def store_turned(call: IntrinsicCall, builder: Any) -> None:
     """(array, index, step, upper, lower): write each column of 8 rows to a group, `step` apart."""
     vectors = _vectors(call, 3) + _vectors(call, 4)
     for apart, *both in _ROUNDS:
@@ -210,7 +210,7 @@ def store_turned(call: Call, builder: Any) -> None:
 
 
 @instruction(2, types.void)
-def _fetch(call: Call, builder: Any) -> None:
+def _fetch(call: IntrinsicCall, builder: Any) -> None:
     """(array, bytes): start to bring a place into the cache. It need not lie within the array."""
     start = builder.bitcast(call.array(0).data, ir.IntType(8).as_pointer())
     read, keep, data = map(ir.IntType(32), (0, 3, 1))
@@ -269,7 +269,7 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     )
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """Memory for the kernels to work in, on one block."""
 
     # A patch for each of 8 clusters, and one for each numeric column, in whole groups.
@@ -280,7 +280,7 @@ class Room(NamedTuple):
     codes: Array
 
     @classmethod
-    def of(cls, rows: Block) -> "Room":
+    def of(cls, rows: Block) -> "Workspace":
         numeric = rows.numbers.shape[1]
         patches = aligned((WIDTH + max(numeric + -numeric % WIDTH, WIDTH), ROWS), np.float32)
         return cls(

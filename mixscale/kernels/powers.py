@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from mixscale.kernels.compiling import inline
+from mixscale.kernels.jit import inline
 from mixscale.kernels.patches import (
     exponent,
     larger,

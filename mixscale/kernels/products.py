@@ -7,9 +7,9 @@ A row's numbers follow a leading 1, and their products are in the order of a low
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.compiling import kernel
+from mixscale.kernels.jit import kernel
 from mixscale.kernels.patches import (
-    Room,
+    Workspace,
     absolute,
     filled,
     load,
@@ -41,7 +41,7 @@ def as_coefficients(matrices: Array) -> Array:
 
 
 @kernel
-def add_product_costs(numbers: Array, factors: Array, room: Room, buffer: Array) -> None:
+def add_product_costs(numbers: Array, factors: Array, room: Workspace, buffer: Array) -> None:
     """Add the sum of `factors[cluster, product]` times each product."""
     for patch in range(len(buffer)):
         turn_columns(patch_rows(numbers, patch, room.numbers), room.columns)

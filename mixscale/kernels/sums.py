@@ -9,7 +9,7 @@ from numba.extending import models, register_model
 from mixscale.kernels.intrinsics import (
     DOUBLES,
     WIDTH,
-    Call,
+    IntrinsicCall,
     built_in,
     instruction,
     repeated,
@@ -36,13 +36,13 @@ class _StripModel(models.PrimitiveModel):
 
 
 @instruction(2, _STRIP)
-def strip(call: Call, builder: Any) -> Any:
+def strip(call: IntrinsicCall, builder: Any) -> Any:
     """(float64 array, index): the array's `index`th strip."""
     return builder.load(call.group(0, call.number(1), _STRIP_VECTOR), align=8)
 
 
 @instruction(1, types.float64)
-def strip_total(call: Call, builder: Any) -> Any:
+def strip_total(call: IntrinsicCall, builder: Any) -> Any:
     """(strip): its sum, in an order that is the same on every processor."""
     values = call.values[0]
     while half := values.type.count // 2:
@@ -61,26 +61,26 @@ times_plus = instruction(3, _STRIP)(
 )
 
 
-def _add_to(call: Call, index: Any, a: Any, b: Any) -> None:
+def _add_to(call: IntrinsicCall, index: Any, a: Any, b: Any) -> None:
     group = call.group(0, index, DOUBLES)
     before = call.builder.load(group, align=8)
     call.builder.store(built_in(call.builder, "llvm.fmuladd.v8f64", a, b, before), group, align=8)
 
 
 @instruction(4, types.void)
-def add_shares(call: Call, builder: Any) -> None:
+def add_shares(call: IntrinsicCall, builder: Any) -> None:
     """(float64 array, index, patch, float64 factor): add the patch's first group times the factor."""
     shares = builder.fpext(builder.extract_value(call.values[2], 0), DOUBLES)
     _add_to(call, call.number(1), shares, repeated(builder, call.values[3]))
 
 
-def _first_cells(call: Call, argument: int) -> Any:
+def _first_cells(call: IntrinsicCall, argument: int) -> Any:
     cells = call.array(argument)
     return call.builder.fpext(call.up_to_eight(cells.data, cells.nitems), DOUBLES)
 
 
 @instruction(3, types.void)
-def add_plain_moments(call: Call, builder: Any) -> None:
+def add_plain_moments(call: IntrinsicCall, builder: Any) -> None:
     """(float64 array, index, cells): add up to 8 cells to one group, and their squares to the next."""
     values, index = _first_cells(call, 2), call.number(1)
     for i, factor in enumerate([DOUBLES(1.0), values]):
@@ -88,7 +88,7 @@ def add_plain_moments(call: Call, builder: Any) -> None:
 
 
 @instruction(4, types.void)
-def add_moments(call: Call, builder: Any) -> None:
+def add_moments(call: IntrinsicCall, builder: Any) -> None:
     """(float64 array, index, cells, float64 weight): add up to 8 cells of one row, a lane each.
 
     Three groups from the index on get the weight, the weighted cell and the weighted square.
@@ -103,7 +103,7 @@ def add_moments(call: Call, builder: Any) -> None:
 
 
 @instruction(4, types.void)
-def copy_group(call: Call, builder: Any) -> None:
+def copy_group(call: IntrinsicCall, builder: Any) -> None:
     """(target, position, source, index): copy a group of 8 items to any position."""
     first = call.item(0, call.number(1))
     vector = ir.VectorType(call.context.get_value_type(call.types[0].dtype), WIDTH)
@@ -112,7 +112,7 @@ def copy_group(call: Call, builder: Any) -> None:
 
 
 @instruction(4, types.void)
-def add_powers(call: Call, builder: Any) -> None:
+def add_powers(call: IntrinsicCall, builder: Any) -> None:
     """(float64 array, position, float64 x, float64 weight): add weight * (1, x, x * x, 1) there."""
     x, weight = repeated(builder, call.values[2]), repeated(builder, call.values[3])
     four = ir.VectorType(ir.IntType(32), 4)

@@ -24,7 +24,7 @@ _NEARLY_NEVER = 1e-12
 
 
 @dataclass(frozen=True)
-class Entropy(Method):
+class EntropyMethod(Method):
     """Minimises the expected entropy of the clusters' indicators, in nats per row."""
 
     summary = "Clusters of least expected entropy."

@@ -8,7 +8,7 @@ from mixscale.methods.method import SCALED, Method, OnRise
 
 
 @dataclass(frozen=True)
-class Gower(Method):
+class GowerMethod(Method):
     """The distance is the weighted mean of the observed columns' absolute differences."""
 
     summary = "Means and modes under Gower's distance."

@@ -9,7 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.bending import Bend
+from mixscale.kernels.bend import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass

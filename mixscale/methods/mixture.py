@@ -18,7 +18,7 @@ VARIANCE_FLOOR = 0.3
 
 
 @dataclass(frozen=True)
-class Mixture(Method):
+class MixtureMethod(Method):
     """A cluster is a weight, a Gaussian for each numeric column and a distribution for each other.
 
     A cost is a negative log-likelihood, in which a column's importance is its exponent.

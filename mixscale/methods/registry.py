@@ -3,27 +3,27 @@
 from dataclasses import replace
 
 from mixscale.errors import InputError
-from mixscale.methods.entropy import Entropy
+from mixscale.methods.entropy import EntropyMethod
 from mixscale.methods.fuzzy_kl import FuzzyKl
-from mixscale.methods.gower import Gower
+from mixscale.methods.gower import GowerMethod
 from mixscale.methods.method import Method
-from mixscale.methods.mixture import Mixture
+from mixscale.methods.mixture import MixtureMethod
 from mixscale.methods.prototypes import Prototypes
 from mixscale.methods.representatives import Cmm, Representatives
-from mixscale.methods.robust import Robust
+from mixscale.methods.robust import RobustMethod
 from mixscale.methods.weighted import Weighted
 from mixscale.settings import MethodSettings, flag
 
 METHODS: dict[str, type[Method]] = {
     "prototypes": Prototypes,
-    "gower": Gower,
+    "gower": GowerMethod,
     "representatives": Representatives,
     "cmm": Cmm,
-    "entropy": Entropy,
+    "entropy": EntropyMethod,
     "fuzzy-kl": FuzzyKl,
-    "mixture": Mixture,
+    "mixture": MixtureMethod,
     "weighted": Weighted,
-    "robust": Robust,
+    "robust": RobustMethod,
 }
 
 _COMMON_DEFAULTS = {"missing": "skip", "init": "k-means++"}

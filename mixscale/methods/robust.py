@@ -12,7 +12,7 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.products import as_coefficients, as_matrices, product_count
 from mixscale.kernels.totals import Totals
-from mixscale.methods.mixture import Mixture, level_shares, surprises
+from mixscale.methods.mixture import MixtureMethod, level_shares, surprises
 from mixscale.methods.redundancy import Redundancy
 from mixscale.methods.tails import bend_for, sorted_columns
 from mixscale.settings import MethodSettings
@@ -29,7 +29,7 @@ _RIDGE = 0.01
 
 
 @dataclass(frozen=True)
-class Robust(Mixture):
+class RobustMethod(MixtureMethod):
     """A mixture of bent numbers, in which columns that say one thing share one column's weight.
 
     The search treats columns as independent within a cluster. In a table of mostly numbers, the

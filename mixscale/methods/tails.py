@@ -3,7 +3,7 @@
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.bending import Bend
+from mixscale.kernels.bend import Bend
 from mixscale.kernels.block import Block
 
 _CAP = 2.5

@@ -1,1 +1,4 @@
-"""The fitted model: its file format, and labelling rows with it."""
+"""The fitted model: its file format, and labelling rows with it.
+
+Start with `state.py`. `storage.py` reads and writes model.json.
+"""

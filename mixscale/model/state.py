@@ -10,7 +10,7 @@ from mixscale.columns.remembered import Remembered
 from mixscale.evaluate.drift import Training
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
-from mixscale.model.scoring import Scorer
+from mixscale.model.scorer import Scorer
 
 
 @dataclass(frozen=True)

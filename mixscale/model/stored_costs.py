@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mixscale.blocks.encoding import Encoding
-from mixscale.kernels.bending import Bend
+from mixscale.kernels.bend import Bend
 from mixscale.kernels.costs import Averaging, Costs, Outliers
 from mixscale.kernels.products import product_count
 from mixscale.model.checked import array_of, optional, require

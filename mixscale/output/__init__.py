@@ -1,1 +1,4 @@
-"""Committing an output folder, on a disk or in a store: locks, reruns and incremental state."""
+"""Committing an output folder, on a disk or in a store: locks, reruns and incremental state.
+
+Start with `folder.py`.
+"""

@@ -12,7 +12,7 @@ from pyarrow.fs import FileType
 
 from mixscale.errors import InputError, OutputBusyError
 from mixscale.output.journal import Journal, Mover
-from mixscale.output.replacing import Contents, Intent, check_replaceable
+from mixscale.output.overwrite import Contents, Intent, check_replaceable
 from mixscale.storage.own_output import HIDDEN_SUMMARY, SUMMARY
 from mixscale.storage.places import UNFINISHED, Place
 

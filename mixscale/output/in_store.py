@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from mixscale.errors import InputError
 from mixscale.output.folder import OWNER, STAGING, Output
-from mixscale.output.replacing import Intent
+from mixscale.output.overwrite import Intent
 from mixscale.storage.places import Place
 from mixscale.urls import without_secrets
 

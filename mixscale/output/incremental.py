@@ -5,11 +5,11 @@ from itertools import chain, count
 from typing import Any
 
 from mixscale.errors import InputError, NothingToDo, listing
+from mixscale.output.file_identity import InputFile, recognised, was_renamed
 from mixscale.output.folder import Output
 from mixscale.output.history import JOB_FORMAT, Entry, History
 from mixscale.output.labels import FOLDER, traced_name
 from mixscale.output.one_schema import bring_into_line
-from mixscale.output.recognising import InputFile, recognised, was_renamed
 from mixscale.table.inputs import Inputs
 from mixscale.table.table import Table
 

@@ -19,7 +19,7 @@ from typing import Protocol
 
 from pyarrow.fs import FileType
 
-from mixscale.output.replacing import Contents
+from mixscale.output.overwrite import Contents
 from mixscale.storage.own_output import JOURNAL, is_record, json_object
 from mixscale.storage.places import Place
 

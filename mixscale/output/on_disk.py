@@ -10,7 +10,7 @@ from pathlib import Path
 
 from mixscale.errors import InputError, OutputBusyError
 from mixscale.output.folder import OWNER, STAGING, Output
-from mixscale.output.replacing import Contents, Intent
+from mixscale.output.overwrite import Contents, Intent
 from mixscale.storage.locks import FolderLock, apart_from_first_release
 from mixscale.storage.places import UNFINISHED, Place
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from pyarrow import types
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.columns.schema import plain_type
 from mixscale.columns.write_back import parquet_writer
 from mixscale.errors import InputError, counted, listing
@@ -167,7 +167,7 @@ def _rewrite(group: _Alike, file: str, schema: pa.Schema, target: Place) -> None
 def _batches(file: Place, columns: list[str] | None = None) -> Iterator[pa.RecordBatch]:
     with file.open() as stream:
         for batch in _reader(file, stream).iter_batches(_BATCH_ROWS, None, columns, False):
-            stopping.check()
+            cancellation.check()
             yield batch
 
 

@@ -1,1 +1,4 @@
-"""Tasks on threads or on a Dask cluster. The only owner of parallelism."""
+"""Tasks on threads or on a Dask cluster. The only owner of parallelism.
+
+Start with `runner.py`.
+"""

@@ -72,7 +72,7 @@ class SampleRows(Rows):
         return task([self.block])
 
 
-class Room(NamedTuple):
+class MemoryBudget(NamedTuple):
     """Where each process may keep blocks."""
 
     memory_limit: int
@@ -109,7 +109,7 @@ class Room(NamedTuple):
 class Shelf:
     """One run's cache, of which each process has its own."""
 
-    room: Room
+    room: MemoryBudget
     owner: str
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
 

@@ -10,7 +10,7 @@ from dask.local import get_async
 from dask.system import cpu_count
 from dask.task_spec import DataNode, Task, TaskRef
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.progress import Progress
 from mixscale.table.table import Partition
 
@@ -31,7 +31,9 @@ class Runner:
         self.threads = workers or cpu_count()
         self.progress = progress
         self._stopped = threading.Event()
-        self._pool = ThreadPoolExecutor(self.threads, "mixscale", stopping.watch, (self._stopped,))
+        self._pool = ThreadPoolExecutor(
+            self.threads, "mixscale", cancellation.watch, (self._stopped,)
+        )
 
     def close(self) -> None:
         """Stop the tasks that still run, and wait for them."""

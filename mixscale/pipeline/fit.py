@@ -10,7 +10,7 @@ from mixscale.evaluate.histograms import Histograms
 from mixscale.explain.explanation import Explanation
 from mixscale.methods.registry import resolve
 from mixscale.model import storage
-from mixscale.model.matching import remembered, remembering
+from mixscale.model.match_columns import remembered, remembering
 from mixscale.model.state import ModelState
 from mixscale.output.folder import write_json
 from mixscale.output.labels import Extras

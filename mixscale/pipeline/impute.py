@@ -9,7 +9,7 @@ import pyarrow as pa
 from mixscale.columns.remembered import Remembered
 from mixscale.columns.schema import Kind
 from mixscale.errors import InputError, counted
-from mixscale.model.matching import level_columns, model_fields, readings_of
+from mixscale.model.match_columns import level_columns, model_fields, readings_of
 from mixscale.output.folder import HIDDEN_SUMMARY
 from mixscale.pipeline.session import session
 from mixscale.pipeline.stages.fill import with_filler

@@ -18,7 +18,7 @@ from mixscale.errors import counted, listing
 from mixscale.evaluate.drift import bin_shares, column_drift
 from mixscale.evaluate.histograms import Histograms
 from mixscale.kernels.block import Block
-from mixscale.model.matching import model_fields, remembered, zone_warnings
+from mixscale.model.match_columns import model_fields, remembered, zone_warnings
 from mixscale.model.state import ModelState
 from mixscale.model.storage import load_model, model_file
 from mixscale.output.labels import Extras, spread_out, write_no_labels

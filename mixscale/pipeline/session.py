@@ -17,9 +17,9 @@ from mixscale.output.folder import SUMMARY, Output
 from mixscale.output.in_store import StoreOutput
 from mixscale.output.incremental import Increment
 from mixscale.output.on_disk import LocalOutput
-from mixscale.output.replacing import Intent
+from mixscale.output.overwrite import Intent
 from mixscale.output.reruns import recipe_of, would_repeat
-from mixscale.parallel.rows import BlockSource, Room, Shelf, TableRows
+from mixscale.parallel.rows import BlockSource, MemoryBudget, Shelf, TableRows
 from mixscale.parallel.runner import Runner
 from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
@@ -78,7 +78,7 @@ class Session:
         """The session, with the memory that blocks will not need spent on sparing a second read."""
         if self.runner.remote:
             return self
-        room = Room(self.settings.memory_limit, None, self.runner.threads).for_blocks()
+        room = MemoryBudget(self.settings.memory_limit, None, self.runner.threads).for_blocks()
         spare = room - 4 * self.table.rows * len(self.table.fields)
         return replace(self, table=self.table.keeping(spare)) if spare > 0 else self
 
@@ -130,11 +130,11 @@ class Session:
                 self.checkpoint.clear()
         return summary
 
-    def _room(self, bytes_per_row: int) -> Room:
+    def _room(self, bytes_per_row: int) -> MemoryBudget:
         settings = self.settings
         if self.runner.remote:
-            return Room(settings.memory_limit, settings.scratch, None)
-        room = Room(settings.memory_limit, settings.scratch, self.runner.threads)
+            return MemoryBudget(settings.memory_limit, settings.scratch, None)
+        room = MemoryBudget(settings.memory_limit, settings.scratch, self.runner.threads)
         folder = settings.scratch or tempfile.gettempdir()
         needed, free = (
             self.table.rows * bytes_per_row - room.for_blocks(),

@@ -1,1 +1,4 @@
-"""What the columns are: their roles, statistics, frequency tables and weights."""
+"""What the columns are: their roles, statistics, frequency tables and weights.
+
+Start with `roles.py`, and then `survey.py`.
+"""

@@ -30,7 +30,7 @@ class Role(StrEnum):
 
 
 @dataclass(frozen=True)
-class Choice:
+class RoleChoice:
     """A column's role, and whether the user chose it or it is open to second thoughts."""
 
     field: Field
@@ -41,7 +41,7 @@ class Choice:
     reason: str | None = None
 
 
-def choose_roles(table: Table, settings: RoleSettings) -> dict[str, Choice]:
+def choose_roles(table: Table, settings: RoleSettings) -> dict[str, RoleChoice]:
     """Roles from the options and the types alone, before any row is read."""
     roles = _named_roles(table, settings)
     only = table.names(settings.columns, "--columns")
@@ -66,14 +66,14 @@ def choose_roles(table: Table, settings: RoleSettings) -> dict[str, Choice]:
         if name not in reasons and not named and (reason := _unusable(field, long)):
             reasons[name] = reason
         if name in reasons:
-            choices[name] = Choice(field, Role.IGNORED, reason=reasons[name])
+            choices[name] = RoleChoice(field, Role.IGNORED, reason=reasons[name])
             continue
         check_plain(field, table)
         if field.doubt and not _settled(field, roles.get(name)):
             raise InputError(f"column {name!r} {field.doubt}")
         role = roles.get(name) or _usual_role(field)
         order = _order(name, settings, field) if role == Role.ORDINAL else None
-        choices[name] = Choice(field, role, named, settings.weight.get(name, 1.0), order)
+        choices[name] = RoleChoice(field, role, named, settings.weight.get(name, 1.0), order)
     return choices
 
 
@@ -94,7 +94,7 @@ def _check_weighable(field: Field, table: Table) -> None:
         )
 
 
-def reason_against_numbers(choice: Choice, summary: NumberSummary) -> str | None:
+def reason_against_numbers(choice: RoleChoice, summary: NumberSummary) -> str | None:
     """Why a numeric or ordinal column should be left out, now that its values are known."""
     moments, count = summary.moments, summary.moments.observed
     if not count:
@@ -117,7 +117,7 @@ def reason_against_numbers(choice: Choice, summary: NumberSummary) -> str | None
     return "a row counter" if consecutive and even else None
 
 
-def reason_against_levels(choice: Choice, summary: LevelSummary, levels: int) -> str | None:
+def reason_against_levels(choice: RoleChoice, summary: LevelSummary, levels: int) -> str | None:
     """Why a categorical column should be left out, now that its levels are known."""
     if levels < 2:
         return "constant" if levels else "empty"

@@ -1,1 +1,4 @@
-"""What people see: progress, and results in the terminal."""
+"""What people see: progress, the terminal, the page and the workbook.
+
+Start with `terminal.py`. None of them adds a fact to those of `mixscale.explain`.
+"""

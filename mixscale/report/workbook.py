@@ -49,7 +49,7 @@ _STATISTICS = {"q1": "lower quartile", "q3": "upper quartile", "missing": "share
 _Cell = tuple[Any, str]
 
 
-class Rows(NamedTuple):
+class SheetRows(NamedTuple):
     """Some of the input's rows with their clusters, which are -1 where there is none."""
 
     cells: pa.Table
@@ -69,7 +69,7 @@ def write(
     name: str,
     run: dict[str, Any],
     explanation: Explanation,
-    rows: Iterable[Rows] | None,
+    rows: Iterable[SheetRows] | None,
     scratch: str | None,
 ) -> Written:
     """The workbook of a fit of the table called `name`."""
@@ -210,7 +210,7 @@ def _figure(column: Figures, statistic: str, value: float) -> _Cell:
     return subject.plain(value), "amount" if subject.deviation > 0.1 else ""
 
 
-def _rows(writer: _Writer, batches: Iterable[Rows], names: list[str]) -> None:
+def _rows(writer: _Writer, batches: Iterable[SheetRows], names: list[str]) -> None:
     titles: list[str] = []
     for cells, labels, odd in batches:
         if not titles:

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
@@ -16,7 +16,7 @@ from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method, OnRise
 from mixscale.parallel.rows import Rows, TableRows
 from mixscale.search.frontier import Anchor, totals_within
-from mixscale.search.guarding import Guard
+from mixscale.search.guard import Guard
 
 # Minkowski centres are refined until they move by less than this many standard deviations.
 _SETTLED = 1e-5
@@ -124,7 +124,7 @@ class Descent:
         return totals
 
     def _step(self, source: Totals, number: int, last: Step | None) -> Step:
-        stopping.check()
+        cancellation.check()
         source = self._revived(source)
         costs = self.method.costs(source)
         if self.guard and last and number > _LIMITING_STEPS:

@@ -15,12 +15,12 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.hard_tally import HardTally
 from mixscale.kernels.pairs import Pairs
 from mixscale.kernels.passes import Pass
-from mixscale.kernels.tallying import HardTally
 from mixscale.kernels.totals import Totals
 from mixscale.parallel.rows import BlockSource, TableRows
-from mixscale.search.sampling import SAMPLE_ROWS
+from mixscale.search.sample import SAMPLE_ROWS
 from mixscale.table.table import Partition
 
 # A centre may move by this many of the sample's standard errors, or this many of its last step.

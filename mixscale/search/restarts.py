@@ -15,8 +15,8 @@ from mixscale.methods.method import Method
 from mixscale.parallel.rows import Rows, SampleRows, TableRows
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Descent, Run, single_rows, with_clusters_at
-from mixscale.search.guarding import Guard, View, ViewedRows
-from mixscale.search.sampling import Sample
+from mixscale.search.guard import Guard, View, ViewedRows
+from mixscale.search.sample import Sample
 from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, draw_steadily, k_means_plus_plus
 
 DEFAULT_TOL = 1e-6

@@ -18,7 +18,7 @@ from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method
 from mixscale.methods.mixture import level_shares, surprises
 from mixscale.methods.tails import bend_for, sorted_columns
-from mixscale.search.one_cloud import without_steps
+from mixscale.search.null_model import without_steps
 
 # A valley this low sets two groups apart, as it does equal normal groups 4 deviations apart.
 _DEEP = 0.35

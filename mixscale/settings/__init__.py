@@ -1,4 +1,7 @@
-"""The one set of settings behind the command line and the Python API, checked on creation."""
+"""The one set of settings behind the command line and the Python API, checked on creation.
+
+Start with `groups.py`, which lists every option.
+"""
 
 import hashlib
 import math

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import pyarrow as pa
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.columns.kinds import CODED_TEXT
 
 _NARROW_TEXT = pa.dictionary(pa.uint8(), pa.string())
@@ -27,7 +27,7 @@ class KeptBatches:
         held = self._partitions.get(partition)
         if held and set(names) <= set(held[0].column_names):
             for batch in held:
-                stopping.check()
+                cancellation.check()
                 yield batch.select(names)
             return
         kept: list[pa.Table] | None = None if held or partition in self._dropped else []

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.columns.cells import from_numpy
 from mixscale.readers.batches import Piece, rows_within_bytes
 
@@ -54,7 +54,7 @@ def scattered(pieces: Sequence[Piece], names: Sequence[str]) -> Iterator[Window]
     step = max(sum(piece.rows for piece in chosen) // wanted, 1)
     for piece in chosen:
         for batch in piece.read(names, rows_within_bytes(2**16, piece.row_bytes)):
-            stopping.check()
+            cancellation.check()
             taken = batch.take(from_numpy(np.arange(0, batch.num_rows, step)))
             # A few rows would otherwise keep their batch's whole dictionary alive.
             columns = [

@@ -7,7 +7,7 @@ from functools import partial
 
 import pyarrow as pa
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.columns.cells import CellError
 from mixscale.columns.conform import conform_all
 from mixscale.columns.names import split_names
@@ -53,7 +53,7 @@ class Partition:
         rows, size = 0, 0.0
         for piece in self.pieces:
             for batch in piece.read(names, rows_within_bytes(self.batch_rows, piece.row_bytes)):
-                stopping.check()
+                cancellation.check()
                 waiting.append((batch, piece.name))
                 rows, size = rows + batch.num_rows, size + batch.num_rows * piece.row_bytes
                 if rows >= self.batch_rows // 4 or size >= BATCH_BYTES // 2:

@@ -11,7 +11,7 @@ from typing import Any
 
 import pyarrow as pa
 
-from mixscale import stopping
+from mixscale import cancellation
 from mixscale.columns.cells import column_of
 from mixscale.columns.conform import converted
 from mixscale.columns.copy_type import spellings
@@ -74,7 +74,7 @@ def _examine(requests: dict[str, ColumnRequest], piece: Piece) -> dict[str, Evid
     found: dict[str, Evidence] = defaultdict(Evidence)
     row = 0
     for batch in piece.read(list(requests), rows_within_bytes(_BATCH_ROWS, piece.row_bytes)):
-        stopping.check()
+        cancellation.check()
         for name, request in requests.items():
             if (text := text_of(batch, name)) is not None:
                 evidence = examine(text, request.gap_words)[0]

@@ -83,7 +83,7 @@ def test_drafts_give_the_groups_and_the_bits_that_reading_again_gives(options, m
 
 
 def test_a_table_that_does_not_fit_in_memory_is_decoded_once(rows_read, monkeypatch):
-    monkeypatch.setattr("mixscale.explain.drawing.MOST_ROWS", 500)
+    monkeypatch.setattr("mixscale.explain.sample.MOST_ROWS", 500)
     table = columns()[0]
     # One small value among large ones is no reason to read a column again for the explanation.
     table["amount"] = np.append(0.5, 1e6 + table["amount"].to_numpy(False)[1:] * 1e4)

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pytest
 
 import mixscale
-from mixscale.model.matching import remembered
+from mixscale.model.match_columns import remembered
 from tests.helpers import clusters_in, refusal, run, summary_of, written
 from tests.texts import as_csv, german, saved, values_of
 

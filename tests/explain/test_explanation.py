@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mixscale
-from mixscale.explain import drawing
+from mixscale.explain import sample
 from mixscale.pipeline import fit as fitting
 from mixscale.progress import Progress
 from mixscale.settings import Settings
@@ -92,7 +92,7 @@ def test_every_trait_rule_and_profile_is_true(seed, k, weighted, options):
 @given(st.integers(0, 10**6), st.booleans())
 def test_they_are_true_of_every_row_of_a_table_larger_than_the_sample(options, seed, weighted):
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(drawing, "MOST_ROWS", 1200)
+        patch.setattr(sample, "MOST_ROWS", 1200)
         patch.setattr("mixscale.readers.batches._BATCH_ROWS", (512, 512))
         result = fitted_and_checked(seed, 2500, 3, weighted, options, sampled=True)
     assert "come from a sample" in result._repr_html_()
@@ -105,7 +105,7 @@ def test_rules_are_measured_for_more_clusters_than_a_mask_has_bits():
 
 @pytest.mark.parametrize("most_rows", [500, 5000])
 def test_explaining_reads_no_column_again(census, monkeypatch, most_rows):
-    monkeypatch.setattr(drawing, "MOST_ROWS", most_rows)
+    monkeypatch.setattr(sample, "MOST_ROWS", most_rows)
     decoded, reads = Partition._decoded, []
 
     def counting(partition, fields):
@@ -120,14 +120,14 @@ def test_explaining_reads_no_column_again(census, monkeypatch, most_rows):
 
 
 def test_small_values_far_from_the_origin_keep_their_digits(monkeypatch):
-    monkeypatch.setattr(drawing, "MOST_ROWS", 100)
+    monkeypatch.setattr(sample, "MOST_ROWS", 100)
     x = np.where(np.arange(1000) % 4, 1e10 + np.arange(1000), 3.0)
     profiles = mixscale.fit({"x": x}, 2).profiles.filter(cluster=1, statistic="mean")
     assert profiles["value"].to_list() == [3]
 
 
 def test_a_lone_gap_far_down_a_large_table_is_counted(monkeypatch):
-    monkeypatch.setattr(drawing, "MOST_ROWS", 500)
+    monkeypatch.setattr(sample, "MOST_ROWS", 500)
     x = np.arange(2000) % 2 * 100 + np.arange(2000) % 7
     table = pa.table({"x": pa.array(x, mask=np.arange(2000) == 1900), "y": x * 1.5})
     overall = mixscale.fit(table, 2).profiles.filter(column="x").to_dicts()
@@ -164,7 +164,7 @@ def test_dates_are_seconds_and_the_text_spells_them():
 
 
 def test_the_facts_have_the_same_bits_on_any_scheduler(monkeypatch):
-    monkeypatch.setattr(drawing, "MOST_ROWS", 900)
+    monkeypatch.setattr(sample, "MOST_ROWS", 900)
     monkeypatch.setattr("mixscale.readers.batches._BATCH_ROWS", (256, 256))
     path = written(messy(3, 2000), row_group_size=256)
     first, *others = (

@@ -7,14 +7,14 @@ import pytest
 
 KERNEL = """
 from helper import step
-from mixscale.kernels.compiling import kernel
+from mixscale.kernels.jit import kernel
 
 @kernel
 def stepped(x):
     return step(x)
 """
 HELPER = """
-from mixscale.kernels.compiling import inline
+from mixscale.kernels.jit import inline
 
 @inline
 def step(x):

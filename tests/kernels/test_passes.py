@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from mixscale.kernels.block import Block, Slots
 from mixscale.kernels.costs import Costs
-from mixscale.kernels.oddness import beyond_fences
+from mixscale.kernels.outliers import beyond_fences
 from mixscale.kernels.passes import Pass
 
 

@@ -7,7 +7,7 @@ from sklearn.metrics import adjusted_rand_score
 
 import mixscale
 from benchmarks.planted import planted_groups, spoiled
-from mixscale.kernels.bending import Bend
+from mixscale.kernels.bend import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from tests import naive

@@ -9,7 +9,7 @@ import pytest
 from mixscale.errors import OutputBusyError
 from mixscale.output import on_disk
 from mixscale.output.in_store import StoreOutput
-from mixscale.output.replacing import Intent
+from mixscale.output.overwrite import Intent
 from mixscale.pipeline import fit as fitting
 from mixscale.storage.places import Place
 from tests.helpers import clusters_in, contents, refusal, run, written

@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mixscale
+from mixscale.kernels.hard_tally import HardTally
 from mixscale.kernels.passes import Pass
-from mixscale.kernels.tallying import HardTally
 from mixscale.methods.prototypes import Prototypes
 from mixscale.search import frontier
 from tests import naive

@@ -1,1 +1,4 @@
-"""The stages that commands are made of."""
+"""The stages that commands are made of.
+
+Start with `profile.py`, and go on in the order of `pipeline/fit.py`.
+"""

@@ -14,11 +14,11 @@ import numpy as np
 
 from mixscale.columns.level_names import level_keys, strings
 from mixscale.columns.schema import Field
-from mixscale.explain.drawing import Drawer, Drawn, chances_by_cluster, rows_to_draw
-from mixscale.explain.drawn_columns import Evidence
 from mixscale.explain.explanation import Explanation, explain
-from mixscale.explain.measuring import Measurer
+from mixscale.explain.measures import Measurer
 from mixscale.explain.rules import find_rules
+from mixscale.explain.sample import Drawer, Drawn, chances_by_cluster, rows_to_draw
+from mixscale.explain.sample_columns import SampleColumns
 from mixscale.explain.subjects import Category, Quantity, Subject
 from mixscale.explain.true_cells import Gatherer
 from mixscale.kernels.block import Block
@@ -59,7 +59,7 @@ class Explaining:
             chances = np.full(k, np.inf) if self._whole else chances
             task = Drawer(source, model.scorer(), gatherer, chances, job.settings.seed)
             drawn = job.runner.fold("Explaining", task, self._partitions, operator.add)
-            self._evidence = Evidence.of(gatherer, Drawn.joined(drawn), k)
+            self._evidence = SampleColumns.of(gatherer, Drawn.joined(drawn), k)
             self._measurer = Measurer(gatherer, find_rules(self._evidence))
         return None if self._whole else self._measurer
 

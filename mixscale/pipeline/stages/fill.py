@@ -11,7 +11,7 @@ from mixscale.kernels.block import Block
 from mixscale.methods.basis import Basis
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.profile import Profiled
-from mixscale.search.sampling import draw_uniformly
+from mixscale.search.sample import draw_uniformly
 
 
 def with_filler(job: Session, profiled: Profiled, encoding: Encoding, basis: Basis) -> Encoding:

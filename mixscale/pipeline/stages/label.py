@@ -14,11 +14,11 @@ from mixscale.columns.cells import read_levels
 from mixscale.columns.schema import Field
 from mixscale.evaluate.histograms import Histograms
 from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts
-from mixscale.explain.measuring import Measurer, Measures
+from mixscale.explain.measures import Measurer, Measures
 from mixscale.kernels.block import Block
+from mixscale.kernels.hard_tally import tally_sizes
 from mixscale.kernels.passes import Assignment
-from mixscale.kernels.tallying import tally_sizes
-from mixscale.model.scoring import Scorer
+from mixscale.model.scorer import Scorer
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras, labels_folder, labels_writer, spread_out
 from mixscale.parallel.rows import BlockSource

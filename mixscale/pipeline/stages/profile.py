@@ -18,8 +18,8 @@ from mixscale.profile.normalisation import needs_distribution
 from mixscale.profile.oddities import is_serial, totals_row
 from mixscale.profile.roles import (
     DOUBTFUL,
-    Choice,
     Role,
+    RoleChoice,
     choose_roles,
     reason_against_levels,
     reason_against_numbers,
@@ -41,7 +41,7 @@ class Profiled:
     roles: RoleSettings
     # With the method chosen and its defaults filled in.
     settings: MethodSettings
-    choices: dict[str, Choice]
+    choices: dict[str, RoleChoice]
     readers: dict[str, NumberReader]
     # Of the cells as they are, and as the method sees them: clipped, and without dropped rows.
     raw: Profile
@@ -243,7 +243,7 @@ def _reconsidered(state: Profiled, when: str = "") -> Profiled:
             if not reason and countable and is_serial(state.table, state.readers[name], numbers):
                 reason = "an identifier: its whole numbers lie close together and never repeat"
         if reason:
-            choices[name] = Choice(choice.field, Role.IGNORED, reason=reason + when)
+            choices[name] = RoleChoice(choice.field, Role.IGNORED, reason=reason + when)
     return replace(state, choices=choices)
 
 

@@ -6,20 +6,20 @@ from typing import NamedTuple
 from mixscale.arrays import Array
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
-from mixscale.kernels.oddness import ORDINARY, beyond_fences
+from mixscale.kernels.outliers import ORDINARY, beyond_fences
 from mixscale.methods.method import Method
 from mixscale.methods.tails import fences_for, sorted_columns
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import TableRows
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages import warm_start
-from mixscale.search.choosing import Choice, choose_k
+from mixscale.search.choose_k import KChoice, choose_k
 from mixscale.search.descent import Run
-from mixscale.search.guarding import Guard, View
+from mixscale.search.guard import Guard, View
+from mixscale.search.min_size import without_tiny_clusters
 from mixscale.search.restarts import Search
-from mixscale.search.sampling import Sample, distinct_rows, draw_sample
-from mixscale.search.sizing import without_tiny_clusters
-from mixscale.search.swapping import best_runs
+from mixscale.search.sample import Sample, distinct_rows, draw_sample
+from mixscale.search.split_merge import best_runs
 from mixscale.settings import Settings
 
 _VERDICTS = {
@@ -35,7 +35,7 @@ class Found(NamedTuple):
 
     search: Search
     run: Run
-    choice: Choice | None
+    choice: KChoice | None
 
 
 def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
@@ -119,7 +119,7 @@ def _with_enough_rows(
     return replace(sample, block=block), range(ks[0], len(distinct) + 1)
 
 
-def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, Choice | None]:
+def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, KChoice | None]:
     if not isinstance(job.settings.k, range):
         return search, None
     with job.watch.stage("choose k"):

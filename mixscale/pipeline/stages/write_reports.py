@@ -46,7 +46,7 @@ def _write_workbook(
     (job.staging / workbook.FILE_NAME).write_bytes(book.content)
 
 
-def _labelled_rows(job: Session, model: ModelState) -> Iterator[workbook.Rows]:
+def _labelled_rows(job: Session, model: ModelState) -> Iterator[workbook.SheetRows]:
     scorer, copies = model.scorer(), {name: job.table.copied(name) for name in job.table.fields}
     fields = [*(job.table.fields[name] for name in model.encoding.inputs), *copies.values()]
     names = [column.name for column in model.encoding.columns]
@@ -55,7 +55,7 @@ def _labelled_rows(job: Session, model: ModelState) -> Iterator[workbook.Rows]:
             for batch, block in model.encoding.read(partition, fields):
                 labels, _, _, odd = scorer.assign(block)
                 odd = None if odd is None else spread_out(block, odd, -1).tolist()
-                yield workbook.Rows(
+                yield workbook.SheetRows(
                     pa.table(
                         {name: as_stored(batch.column(f.name), f) for name, f in copies.items()}
                     ),

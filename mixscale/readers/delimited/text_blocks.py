@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from mixscale import limits, stopping
+from mixscale import cancellation, limits
 from mixscale.columns.cells import from_numpy, matching
 from mixscale.columns.level_names import strings
 from mixscale.columns.remembered import FileLayout
@@ -83,7 +83,7 @@ class Delimited:
         rest, skip = b"", self.head_lines
         with closing(self._chunks()) as chunks:  # type: ignore[type-var]
             for chunk in chunks:
-                stopping.check()
+                cancellation.check()
                 rest += chunk
                 # A last carriage return may be the first half of a line's end.
                 while skip and (end := _LINE_END.search(rest)) and rest[end.start() :] != b"\r":
@@ -113,7 +113,7 @@ class Delimited:
                 waiting.append(row)
                 size += sum(map(len, row)) + len(row)
                 if size > _BLOCK_BYTES:
-                    stopping.check()
+                    cancellation.check()
                     yield self._unspaced(_as_table(waiting, self.layout.names))
                     waiting, size = [], 0
             yield self._unspaced(_as_table(waiting, self.layout.names))

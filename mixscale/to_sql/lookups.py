@@ -1,0 +1,155 @@
+"""Finding a cell's level in SQL as `predict` finds it, once for all clusters."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mixscale.columns import dates
+from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.reading import Reading
+from mixscale.columns.schema import Kind
+from mixscale.errors import InputError
+from mixscale.to_sql import case_fold, quantities
+from mixscale.to_sql.steps import Steps
+
+_TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
+_FRACTION_OF_A_SECOND = re.compile(r"\d\d:\d\d:\d\d\.\d+")
+_NUMBER = re.compile(r"-?(inf|\d+(\.\d+)?(e[-+]?\d+)?)", re.ASCII)
+
+
+class _Valued(NamedTuple):
+    """SQL for a cell as a double, and the place of each level that stands for one."""
+
+    value: str
+    places: dict[float, int]
+
+
+@dataclass(frozen=True)
+class LevelFinder:
+    """Writes the look-ups of one model. `exact` and `by_value` are its encoding's."""
+
+    steps: Steps
+    exact: bool
+    by_value: bool
+
+    def found(
+        self,
+        name: str,
+        reading: Reading,
+        levels: Sequence[str],
+        numbers: Sequence[int],
+        unseen: int | None,
+        gap: int | None,
+    ) -> str:
+        """The number that goes with the cell's level, or else `unseen` or `gap`."""
+        if reading.kind in (Kind.DURATION, Kind.BINARY):
+            raise InputError(
+                f"column {name!r} has levels of the kind {reading.kind}, which each database spells "
+                "in its own way. Fit on text or on a number."
+            )
+        dialect, cell = self.steps.dialect, self.steps.dialect.name(name)
+        text = self.steps.let(case_fold.without_space(dialect.text(cell), dialect))
+        spelling, instants = self._spelling(cell, text, reading), _are_instants(reading, levels)
+        if instants:
+            value, places = self._instants(name, reading, levels)
+        else:
+            value, places = self._numbers(cell, text, reading, levels)
+        if places and not instants:
+            spelling = self._without_zeros(cell, text, spelling, reading)
+        wanted: dict[str, int] = {}
+        for key, own in zip(
+            level_keys(strings(levels), self.exact).to_pylist(), numbers, strict=True
+        ):
+            wanted.setdefault(key, own)
+        # Where names alone decide, a level that costs what an unseen one does need not be named.
+        number = self._by_name(spelling, {k: n for k, n in wanted.items() if places or n != unseen})
+        if places:
+            value = self.steps.let(value)
+            table = dialect.array(np.array([numbers[place] for place in places.values()]), "INT")
+            known = dialect.array(np.array(list(places)), dialect.DOUBLE)
+            by_value = dialect.element(table, dialect.position(known, value))
+            # A name is quicker to find, but misleads for a time, or where 1.234 is over a thousand.
+            number = (
+                f"CASE WHEN {value} IS NULL THEN {number} ELSE {by_value} END"
+                if instants or reading.decimal == ","
+                else f"COALESCE({number}, {by_value})"
+            )
+        number = number if unseen is None else f"COALESCE({number}, {unseen})"
+        blank = self.is_gap(cell, text, reading)
+        return f"CASE WHEN {blank} THEN {'NULL' if gap is None else gap} ELSE {number} END"
+
+    def is_gap(self, cell: str, text: str, reading: Reading) -> str:
+        """Whether a cell, whose trimmed text is given too, is missing. A number's NaN is."""
+        blank = quantities.is_gap(text, reading, self.steps)
+        if {"NaN", "nan"} <= set(reading.gap_words):
+            return blank
+        return f"({blank} OR {self.steps.dialect.is_number(cell)} AND LOWER({text}) = 'nan')"
+
+    def _by_name(self, text: str, numbers: dict[str, int]) -> str:
+        dialect, spelled = self.steps.dialect, dict[str, int]()
+        for key, number in numbers.items():
+            forms = [key] if self.exact else case_fold.forms(key, dialect)
+            if _FRACTION_OF_A_SECOND.fullmatch(key):
+                forms.append(key.rstrip("0"))
+            spelled.update({form: spelled.get(form, number) for form in forms})
+        if not spelled:
+            return "CAST(NULL AS INT)"
+        key = text if self.exact else case_fold.folded(text, list(numbers), self.steps)
+        return dialect.looked_up(self.steps.let(key), spelled)
+
+    def _spelling(self, cell: str, text: str, reading: Reading) -> str:
+        """The cell's name, before any folding."""
+        if not self.exact:
+            return text
+        name = text if reading.trimmed else self.steps.dialect.text(cell)
+        if reading.kind == Kind.BOOLEAN:
+            return (
+                f"CASE WHEN LOWER({text}) IN ('true', 'false') THEN LOWER({text}) ELSE {name} END"
+            )
+        return name
+
+    def _without_zeros(self, cell: str, text: str, otherwise: str, reading: Reading) -> str:
+        """The number 1.50 is named 1.5. In text only the zeros of a whole number, as in 7.0, go."""
+        dialect = self.steps.dialect
+        padded = f"{dialect.is_number(cell)} AND " + dialect.matches(text, r"^-?\d+\.\d*0$")
+        if reading.kind == Kind.TEXT and not reading.literal:
+            zeros = "(0|00|0{4,})" if reading.decimal == "," else "0+"
+            padded += " OR " + dialect.matches(text, rf"^-?(0|[1-9]\d*)\.{zeros}$")
+        short = dialect.without_ending(dialect.without_ending(text, "0"), ".")
+        return f"CASE WHEN {padded} THEN {short} ELSE {otherwise} END"
+
+    def _numbers(self, cell: str, text: str, reading: Reading, levels: Sequence[str]) -> _Valued:
+        """Databases spell 0.00001 and 1e+21 in many ways, so numbers are also found by value."""
+        spelled = strings(levels).dictionary_encode()
+        names = Reading(Kind.NUMBER, levels=True, gap_words=()).level_names(spelled).to_pylist()
+        places: dict[float, int] = {}
+        # A level that is spelled as its number comes before one that only stands for it.
+        for own in (True, False) if self.by_value else (True,):
+            for place, (level, name) in enumerate(zip(levels, names, strict=True)):
+                if (level == name) == own and _NUMBER.fullmatch(name or ""):
+                    places.setdefault(float(name) + 0.0, place)
+        dialect = self.steps.dialect
+        # A long run of digits has more of them than a double does, so it is found by name alone.
+        rounded = dialect.matches(text, r"^-?[1-9]\d{15,}(\.0*)?$")
+        # Through its text, so that a 32-bit 0.1 stays 0.1. Adding 0 makes -0 into 0.
+        typed = f"WHEN {dialect.is_number(cell)} THEN {dialect.double(text)}"
+        if reading.kind == Kind.NUMBER:
+            typed += f" ELSE {quantities.written_number(text, reading, self.steps)}"
+        return _Valued(f"CASE WHEN {rounded} THEN NULL {typed} END + 0e0", places)
+
+    def _instants(self, name: str, reading: Reading, levels: Sequence[str]) -> _Valued:
+        """A time's text depends on the connection's zone, so times are found by their microseconds."""
+        micros, formats, _ = dates.parse(strings(levels), dates.FORMATS[:1])
+        places = {float(micros[place]): int(place) for place in np.flatnonzero(formats >= 0)}
+        value = quantities.written_instant(name, reading, self.steps)[1]
+        return _Valued(self.steps.dialect.double(value), places)
+
+
+def _are_instants(reading: Reading, levels: Sequence[str]) -> bool:
+    """A model of format 1 does not say, but its levels' names show it. The last may stand for gaps."""
+    if reading.literal:
+        return all(map(_TIMESTAMP.match, levels[:-1] or levels))
+    return reading.kind in (Kind.DATE, Kind.TIMESTAMP)
