@@ -12,6 +12,7 @@ from mixscale.pipeline import describe as describing
 from mixscale.pipeline import fit as fitting
 from mixscale.pipeline import impute as imputing
 from mixscale.pipeline import predict as predicting
+from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.row_labels import RowLabels, gathered_at_once
 from mixscale.progress import PythonWarnings
 from mixscale.readers import frames
@@ -144,10 +145,10 @@ class Result:
         'age is at least 50'
     """
 
-    def __init__(self, fitted: fitting.Fitted, labels: RowLabels | None = None) -> None:
+    def __init__(self, fitted: Fitted, labels: RowLabels | None = None) -> None:
         self.model, self.summary = Model(fitted.model), fitted.summary
-        self._labels = labels or RowLabels(fitted.details.labels)
-        self._explanation = fitted.details.explanation
+        self._labels = labels or RowLabels(fitted.labels)
+        self._explanation = fitted.explanation
         # A pickle holds these two in place of the explanation that they are drawn from.
         self._profiles: list[dict[str, Any]] | None = None
         self._report: str | None = None
@@ -250,7 +251,7 @@ def fit(source: Any, /, k: int | range | str | None = None, **options: Any) -> R
         source, settings, PythonWarnings(), earlier, keep_labels=gathered_at_once(source)
     )
     fingerprint = fitted.summary["input"]["fingerprint"]
-    return Result(fitted, RowLabels.of(source, settings, fitted.details.labels, fingerprint))
+    return Result(fitted, RowLabels.of(source, settings, fitted.labels, fingerprint))
 
 
 def segment(source: Any, /, k: int | range | str | None = None, **options: Any) -> Result:

@@ -68,7 +68,7 @@ class Normaliser(TransformerMixin, TakesTables):
         weighted, column = with_weights(table, sample_weight)
         # One cluster's centre and costs hold every column's mean and weight.
         settings = Settings.of(k=1, method="prototypes", row_weight=column, **options)
-        model, summary, _ = fitting.fit(weighted, settings, PythonWarnings(), explained=False)
+        model, summary, *_ = fitting.fit(weighted, settings, PythonWarnings(), explained=False)
         self.model_ = api.Model(model)
         self.weights_ = {name: summary["columns"][name]["weight"] for name in table.column_names}
         return self

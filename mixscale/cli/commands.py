@@ -71,7 +71,7 @@ def fit(call: Call, inputs: tuple[str, ...]) -> None:
     settings = call.settings(out=_default_output(inputs, "clusters"))
     from mixscale.pipeline import fit as fitting
 
-    model, summary, _ = fitting.fit(inputs, settings, call.progress)
+    model, summary, *_ = fitting.fit(inputs, settings, call.progress)
     call.show(summary, "show_fit", model)
 
 

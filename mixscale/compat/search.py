@@ -67,7 +67,7 @@ def _by_matching(
         settings, method="prototypes", scale="none", columns=names, categorical=names[split:],
         weight=dict.fromkeys(names[split:], gamma), row_weight=row_weight,
     )  # fmt: skip
-    model, summary, _ = fitting.fit(table, settings, Progress(), explained=False)
+    model, summary, *_ = fitting.fit(table, settings, Progress(), explained=False)
     # A column that the fit left out is constant or has no weight, so any row's value will do.
     first = table.slice(int(np.flatnonzero(weights)[0]), 1).to_pylist()[0]
     centres = np.array([[float((first | c)[name]) for name in names] for c in model.centres])

@@ -63,7 +63,7 @@ def impute(source: Any, settings: Settings, progress: Progress) -> Imputed:
     draw = settings.draw or ("best" if missing == "tree" else None)
     settings = replace(settings, method="prototypes", missing=missing, draw=draw)
     with session("impute", source, settings, progress) as job:
-        job = job.reading_once()
+        job = job.with_batch_cache()
         with job.watch.stage("profile"):
             profiled = profile_table(job.table, settings.roles, settings.for_method, job.runner)
         encoding, method = prepare(profiled)

@@ -74,8 +74,8 @@ class Session:
         key = f"{released_key} {self.inputs.seal} {__version__}"
         return Checkpoint(self.output.workspace / "checkpoint.npz", key, self.warn, released_key)
 
-    def reading_once(self) -> "Session":
-        """The session, with the memory that blocks will not need spent on sparing a second read."""
+    def with_batch_cache(self) -> "Session":
+        """Keep decoded batches in the memory that blocks leave free, so that the input is read once."""
         if self.runner.remote:
             return self
         room = MemoryBudget(self.settings.memory_limit, None, self.runner.threads).for_blocks()

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 import pytest
 
 import mixscale
-from mixscale.pipeline import fit as fitting
 from mixscale.pipeline.session import session
+from mixscale.pipeline.stages import encode
 from mixscale.progress import Progress
 from mixscale.settings import Settings
 from tests.helpers import refusal, run, summary_of, written
@@ -151,11 +151,11 @@ def test_an_earlier_output_in_the_input_folder_is_not_data(clean):
 
 
 def test_a_file_that_changes_during_a_run_is_an_error(clean, monkeypatch):
-    def prepare_and_rewrite(profiled, prepare=fitting.prepare):
+    def prepare_and_rewrite(profiled, prepare=encode.prepare):
         written(clean.slice(1))
         return prepare(profiled)
 
-    monkeypatch.setattr(fitting, "prepare", prepare_and_rewrite)
+    monkeypatch.setattr(encode, "prepare", prepare_and_rewrite)
     assert "table.parquet changed during the run" in refusal("fit", written(clean), "--k", 2)
 
 

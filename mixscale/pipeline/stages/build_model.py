@@ -8,19 +8,24 @@ from functools import partial
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.blocks.encoding import Encoding
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.model.state import ModelState
+from mixscale.pipeline.session import Session
+from mixscale.pipeline.stages.search import Found
 from mixscale.search.descent import Step
 from mixscale.search.restarts import Search
 from mixscale.settings import Settings
 
 
-def model_of(
-    search: Search, encoding: Encoding, step: Step, given: Settings, keep_numbers: bool
-) -> ModelState:
-    """The model, with its clusters numbered largest first unless they keep their numbers."""
+def build_model(job: Session, found: Found, earlier: ModelState | None) -> ModelState:
+    """The model, with its clusters numbered largest first, or as the `earlier` model has them."""
+    with job.watch.stage("labels"):
+        return _model_of(found.search, found.run.best, job.settings, earlier is not None)
+
+
+def _model_of(search: Search, step: Step, given: Settings, keep_numbers: bool) -> ModelState:
+    encoding = search.rows.source.encoding
     method, costs = search.method, step.costs
     members, counted = step.source, step.totals
     if costs.soft or costs.outliers:

@@ -24,7 +24,7 @@ _FEWEST_CELLS, _FEWEST_ROWS = 2**23, 2**16
 _SMALLEST_SCALE, _WIDEST_RANGE = 1e-25, 1e25
 
 
-class Drafting:
+class DraftSurvey:
     """Carries out a fit's first survey, and later tells whether its drafts can become blocks."""
 
     def __init__(self, job: Session) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from mixscale.columns.level_names import level_keys, strings
 from mixscale.columns.schema import Field
-from mixscale.explain.explanation import Explanation, explain
+from mixscale.explain.explanation import explain
 from mixscale.explain.measures import Measurer
 from mixscale.explain.rules import find_rules
 from mixscale.explain.sample import Drawer, Drawn, chances_by_cluster, rows_to_draw
@@ -25,6 +25,7 @@ from mixscale.kernels.block import Block
 from mixscale.methods.method import Method
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import BlockSource
+from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.label import Labelled
 from mixscale.pipeline.stages.profile import Profiled, profile_table
@@ -34,7 +35,7 @@ from mixscale.table.batch_cache import KeptBatches
 from mixscale.table.table import Partition
 
 
-class Explaining:
+class Explainer:
     """Explains one fit, in three steps that go between the fit's own stages."""
 
     def __init__(self, job: Session, profiled: Profiled) -> None:
@@ -63,8 +64,10 @@ class Explaining:
             self._measurer = Measurer(gatherer, find_rules(self._evidence))
         return None if self._whole else self._measurer
 
-    def finish(self, labelled: Labelled, method: Method, earlier: ModelState | None) -> Explanation:
-        """Work the facts out, now that every row has its label."""
+    def explain(
+        self, fitted: Fitted, labelled: Labelled, method: Method, earlier: ModelState | None
+    ) -> Fitted:
+        """Work the facts out, now that every row has its label, and name the model's clusters."""
         with self._job.watch.stage("explain"):
             drawn = self._evidence.drawn
             measures = labelled.measures or self._measurer(drawn.blocks, drawn.labels)
@@ -72,9 +75,25 @@ class Explaining:
             columns = [column.name for column in self._measurer.gatherer.encoding.columns]
             alike = method.redundancy.companions if method.redundancy else ()
             companions = {columns[j]: {columns[i] for i in own} for j, own in enumerate(alike)}
-            return explain(
+            explanation = explain(
                 self._evidence, self._measurer, measures, sizes, not self._whole, companions, names
             )
+        segments = explanation.segments
+        return fitted._replace(
+            model=replace(fitted.model, names=tuple(segment["name"] for segment in segments)),
+            summary=fitted.summary | {"segments": segments},
+            explanation=explanation,
+        )
+
+
+class Unexplained:
+    """Takes the `Explainer`'s place in a fit whose clusters no one will read about."""
+
+    def find_rules(self, *_: object) -> None:
+        return None
+
+    def explain(self, fitted: Fitted, *_: object) -> Fitted:
+        return fitted
 
 
 def _held(job: Session, fields: tuple[Field, ...]) -> tuple[Partition, ...]:

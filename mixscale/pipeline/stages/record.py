@@ -1,26 +1,54 @@
 """What a fit records of itself: in the model, to measure drift against, and in the summary."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
+
+import numpy as np
 
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import listing
 from mixscale.evaluate.drift import Training, bin_shares
 from mixscale.evaluate.histograms import Histograms
 from mixscale.methods.method import Method
+from mixscale.model.match_columns import remembering
 from mixscale.model.state import ModelState
+from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
-from mixscale.pipeline.stages.diagnose import shared_weights
+from mixscale.pipeline.stages import warm_start
+from mixscale.pipeline.stages.diagnose import doubts_about, shared_weights
+from mixscale.pipeline.stages.encode import Encoded
 from mixscale.pipeline.stages.label import Labelled
+from mixscale.pipeline.stages.label_fit import LabelledFit
 from mixscale.pipeline.stages.profile import Profiled
 from mixscale.pipeline.stages.search import Found
 from mixscale.pipeline.summary import (
     column_weights,
     columns_document,
+    labels_document,
 )
 
 
-def training_of(
+def record_fit(
+    job: Session,
+    encoded: Encoded,
+    found: Found,
+    model: ModelState,
+    labelled: LabelledFit,
+    earlier: ModelState | None,
+) -> Fitted:
+    """Complete the model with what it needs to score new rows, and write the summary."""
+    profiled, method, totals = encoded.profiled, encoded.method, labelled.totals
+    training = _training(profiled, model, method, labelled.histograms, totals)
+    model = remembering(replace(model, training=training), job.table)
+    summary = labels_document(totals, labelled.extras)
+    summary |= _fit_document(job, profiled, found, model, totals)
+    job.warn(*summary.pop("warnings"), *doubts_about(model, found))
+    if earlier:
+        summary["moved"] = warm_start.movements(earlier, model, method.basis)
+    return Fitted(model, summary, labels=np.concatenate(totals.labels) if totals.labels else None)
+
+
+def _training(
     profiled: Profiled,
     model: ModelState,
     method: Method,
@@ -36,7 +64,7 @@ def training_of(
     return Training(labelled.mean_cost, method.basis.means, histograms.edges, shares)
 
 
-def fit_document(
+def _fit_document(
     job: Session, profiled: Profiled, found: Found, model: ModelState, labelled: Labelled
 ) -> dict[str, Any]:
     """The summary's account of the search and the columns."""

@@ -7,12 +7,12 @@ from mixscale.arrays import Array
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
 from mixscale.kernels.outliers import ORDINARY, beyond_fences
-from mixscale.methods.method import Method
 from mixscale.methods.tails import fences_for, sorted_columns
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import TableRows
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages import warm_start
+from mixscale.pipeline.stages.encode import Encoded
 from mixscale.search.choose_k import KChoice, choose_k
 from mixscale.search.descent import Run
 from mixscale.search.guard import Guard, View
@@ -55,10 +55,9 @@ def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
     return replace(settings, k=k)
 
 
-def find_clusters(
-    job: Session, rows: TableRows, method: Method, earlier: ModelState | None
-) -> Found:
+def find_clusters(job: Session, encoded: Encoded, earlier: ModelState | None) -> Found:
     """Encode the rows, draw the sample, choose k if it is open, and run the method to its end."""
+    rows, method = job.rows(encoded.encoding, drafts=encoded.drafts), encoded.method
     k = method.settings.k
     ks = k if isinstance(k, range) else range(method.k, method.k + 1)
     with job.watch.stage("encode"):

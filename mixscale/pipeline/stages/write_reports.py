@@ -1,4 +1,4 @@
-"""The stage that writes the explanation: profiles.json, the page and, if asked, the workbook."""
+"""The stage that writes a fit's files: the model, profiles.json, the page and, if asked, the workbook."""
 
 import json
 from collections.abc import Iterator
@@ -8,10 +8,23 @@ import pyarrow as pa
 
 from mixscale.columns.write_back import as_stored
 from mixscale.explain.explanation import PROFILES_FILE, Explanation
+from mixscale.model import storage
 from mixscale.model.state import ModelState
+from mixscale.output.folder import write_json
 from mixscale.output.labels import spread_out
+from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.report import page, workbook
+
+
+def write_fit(job: Session, fitted: Fitted) -> Fitted:
+    """Write the model and the reports, if there is an output folder, and commit it."""
+    if job.staging:
+        with job.watch.stage("report"):
+            write_json(job.staging / storage.FILE_NAME, storage.to_document(fitted.model))
+            if fitted.explanation:
+                write_reports(job, fitted.model, fitted.summary, fitted.explanation)
+    return fitted._replace(summary=job.finish(fitted.summary))
 
 
 def write_reports(
