@@ -1,138 +1,79 @@
-"""Telling a file's format, and reading those that are not Parquet into the stage."""
+"""The formats of input: how each is recognised, and what opens it."""
 
 import re
-import shutil
-from collections.abc import Callable, Iterator
-
-import pyarrow as pa
+from collections.abc import Callable
+from dataclasses import dataclass
 
 from mixscale.errors import InputError
-from mixscale.readers import databases
-from mixscale.readers.delimited.staged_text import StagedText, stage_text
-from mixscale.readers.delimited.text_blocks import Delimited
+from mixscale.readers.arrow_files import read_arrow
+from mixscale.readers.databases import read_database
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
-from mixscale.readers.streams import (
-    COMPRESSED_ENDINGS,
-    WINDOWS,
-    first_bytes,
-    marked_encoding,
-    open_text,
-)
+from mixscale.readers.streams import COMPRESSED_ENDINGS
+from mixscale.readers.text_files import File, read_delimited, read_json
 from mixscale.readers.workbooks import read_sheet
 from mixscale.storage.places import Place
 
-File = ParquetFile | StagedText
-
-_SHEETS = (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
-_TEXTS = (".csv", ".tsv", ".tab", ".psv", ".txt", ".data", ".dat")
-_JSON = (".jsonl", ".ndjson", ".json")
+_FIRST_BYTES = 64
 # Hadoop and Hive give their parts no ending.
-_PART = re.compile(r"[/\\](part(-[mr])?-\d+|\d{6}_\d+)$")
+_PART = re.compile(r"[/\\](part(-[mr])?-\d+|\d{6}_\d+)(\.(gz|bz2|xz|zstd?|lz4|zip))?$")
 
 
-def named_parquet(place: Place) -> bool:
-    """Whether a file's ending says that it is Parquet."""
-    return place.path.lower().endswith((".parquet", ".parq", ".pq"))
+@dataclass(frozen=True)
+class Format:
+    """One kind of input. A file's first bytes count for more than its ending."""
+
+    name: str
+    # Gives the file itself or a staged copy of its rows, or None if it has no rows.
+    read: Callable[[Place, Stage], File | None]
+    # A regular expression for the first bytes.
+    signature: bytes | None = None
+    endings: tuple[str, ...] = ()
+
+    def has_ending(self, place: Place) -> bool:
+        """Whether the file is named as one of this format. One without a signature may be compressed."""
+        name = place.path.lower()
+        for ending in COMPRESSED_ENDINGS if self.signature is None else ():
+            name = name.removesuffix(ending)
+        return name.endswith(self.endings)
+
+
+PARQUET = Format(
+    "Parquet", lambda place, _: ParquetFile.of(place), b"PAR1", (".parquet", ".parq", ".pq")
+)
+DUCKDB = Format("DuckDB", read_database, b".{8}DUCK")
+CSV = Format("CSV", read_delimited, None, (".csv", ".tsv", ".tab", ".psv", ".txt", ".data", ".dat"))
+FORMATS = (
+    PARQUET,
+    CSV,
+    Format("Excel", read_sheet, None, (".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")),
+    Format("JSON", read_json, None, (".jsonl", ".ndjson", ".json")),
+    Format("Arrow", read_arrow, b"ARROW1|\xff{4}"),
+    DUCKDB,
+)
+
+
+def format_of(place: Place) -> Format | None:
+    """The format that a file's first bytes show, or else its ending."""
+    with place.reading(), place.open() as file:
+        start = file.read(_FIRST_BYTES)
+    signed = (f for f in FORMATS if f.signature and re.match(f.signature, start, re.DOTALL))
+    return next(signed, None) or next((f for f in FORMATS if f.has_ending(place)), None)
 
 
 def opened(place: Place, stage: Stage, named: bool, alone: bool) -> File | None:
     """The file itself, or a staged copy of its rows. Only a file that was `named` may have any ending."""
-    name = place.path.lower()
     stamp = place.stamp()
     if not stamp[0]:
         if alone:
             raise InputError(f"{place} is empty (0 bytes). Write it again, or leave it out.")
         # Spark and Hadoop leave such a part for each task that had no rows.
         return None
-    with place.reading(), place.open() as file:
-        start = file.read(12)
-    if start.startswith(b"PAR1"):
-        return ParquetFile.of(place)
-    for ending in COMPRESSED_ENDINGS:
-        name = name.removesuffix(ending)
-    copied: File | None
-    if start.startswith((b"ARROW1", b"\xff\xff\xff\xff")):
-        copied = stage.copy(place.name, _arrow_batches(place, start.startswith(b"ARROW1")))
-    elif start[8:] == b"DUCK":
-        copied = databases.read_database(place, stage)
-    elif name.endswith(_SHEETS):
-        copied = read_sheet(place, stage)
-    elif name.endswith(_JSON):
-        copied = _decoding(place, stage, _read_json)
-    elif named or name.endswith(_TEXTS) or _PART.search(name):
-        copied = _decoding(place, stage, _read_delimited)
-    else:
+    found = format_of(place)
+    if found is None and not (named or _PART.search(place.path.lower())):
         raise InputError(
             f"{place} is in no format that mixscale knows. Name the data with a pattern, such as '*.parquet'."
         )
+    file = (found or CSV).read(place, stage)
     place.check_unchanged(stamp)
-    return copied
-
-
-def _decoding(
-    place: Place, stage: Stage, read: Callable[[Place, Stage, str], File | None]
-) -> File | None:
-    """Read text in its marked or given encoding, else as UTF-8, else as the model's file or Windows has it."""
-    known = marked_encoding(first_bytes(place, 2000)) or stage.settings.encoding
-    remembered = stage.layout.encoding if stage.layout else None
-    if not known and remembered and "2022" in remembered:
-        # Such an encoding uses seven bits, so it would pass for UTF-8.
-        known = remembered
-    tried = [known] if known else ["utf-8", remembered or WINDOWS]
-    for encoding in tried:
-        try:
-            copied = read(place, stage, encoding)
-        except UnicodeError as error:
-            failure = error
-            continue
-        if encoding == WINDOWS:
-            stage.warnings.append(
-                f"{place} is not UTF-8, so it was read as Windows-1252. "
-                "If names look wrong, pass --encoding, such as cp1251."
-            )
-        return copied
-    raise InputError(
-        f"{place} is not valid {tried[-1]} ({failure}). Pass its real --encoding, or save it as UTF-8."
-    )
-
-
-def _read_delimited(place: Place, stage: Stage, encoding: str) -> StagedText | None:
-    text = Delimited.of(place, encoding, stage.settings, stage.layout)
-    copied = stage_text(text, stage)
-    if text.layout.names:
-        stage.note_layout(
-            text.layout, place.name, delimiter=text.delimiter, encoding=stage.settings.encoding
-        )
-    return copied
-
-
-def _read_json(place: Place, stage: Stage, encoding: str) -> ParquetFile | None:
-    plain = stage.new_place()
-    with open_text(place, encoding) as source, open(plain.path, "w", encoding="utf-8") as target:
-        shutil.copyfileobj(source, target)
-    stage.typeless.add(place.name)
-    try:
-        with open(plain.path, encoding="utf-8") as written:
-            if re.fullmatch(r"\s*(\[\s*\]\s*)?", written.read(2**16)) and not written.read(1):
-                return None
-        return databases.read_json(place.name, plain, stage)
-    finally:
-        plain.files.delete_file(plain.path)
-
-
-def _arrow_batches(place: Place, seekable: bool) -> Iterator[pa.Table]:
-    try:
-        with place.open() as file:
-            if seekable:
-                reader = pa.ipc.open_file(file)
-                batches = map(reader.get_batch, range(reader.num_record_batches))
-            else:
-                batches = pa.ipc.open_stream(file)
-            for batch in batches:
-                batch.validate(full=True)
-                yield pa.Table.from_batches([batch])
-    except (OSError, pa.ArrowException) as error:
-        raise InputError(
-            f"{place} is truncated or damaged ({error}). Write or copy it again."
-        ) from None
+    return file

@@ -9,7 +9,7 @@ from mixscale.columns.requests import ColumnRequests
 from mixscale.errors import InputError
 from mixscale.readers import databases, frames
 from mixscale.readers.parquet import ParquetFile
-from mixscale.readers.registry import File, named_parquet, opened
+from mixscale.readers.registry import DUCKDB, PARQUET, File, format_of, opened
 from mixscale.readers.stage import Stage
 from mixscale.settings import RoleSettings
 from mixscale.storage.places import Place
@@ -57,15 +57,16 @@ def _files(inputs: Inputs, stage: Stage) -> Sequence[File | frames.Frame | None]
 
 def _read_files(inputs: Inputs, stage: Stage) -> list[File | None]:
     settings = stage.settings
-    if settings.query or settings.table:
-        with inputs.files[0].reading(), inputs.files[0].open() as file:
-            if len(inputs.files) > 1 or file.read(12)[8:] != b"DUCK":
-                raise InputError(
-                    f"--query and --table need one DuckDB database as the input, and {inputs.name} is not one. "
-                    "A query can name its files itself: SELECT * FROM 'census.parquet'."
-                )
+    alone = len(inputs.files) == 1
+    if (settings.query or settings.table) and not (alone and format_of(inputs.files[0]) is DUCKDB):
+        raise InputError(
+            f"--query and --table need one DuckDB database as the input, and {inputs.name} is not one. "
+            "A query can name its files itself: SELECT * FROM 'census.parquet'."
+        )
     stamped = [
-        pair for pair in zip(inputs.files, inputs.stamps, strict=True) if named_parquet(pair[0])
+        pair
+        for pair in zip(inputs.files, inputs.stamps, strict=True)
+        if PARQUET.has_ending(pair[0])
     ]
     groups = [stamped[first : first + _FOOTERS] for first in range(0, len(stamped), _FOOTERS)]
     footers = {
@@ -73,7 +74,6 @@ def _read_files(inputs: Inputs, stage: Stage) -> list[File | None]:
         for group in (stage.each if groups[1:] else map)(_footers, groups)
         for file in group
     }
-    alone = len(inputs.files) == 1
     return [
         footers.get(file) or opened(file, stage, file in inputs.named, alone)
         for file in inputs.files
