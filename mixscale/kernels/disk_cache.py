@@ -1,9 +1,12 @@
 """Compiled kernels on disk, safe from other processes, from damage and from going stale."""
 
 import hashlib
+import os
 import pickle
+import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +14,7 @@ import numba
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
 
-from mixscale import sealed
+_DIGEST_BYTES = 32
 
 
 class DiskCache(FunctionCache):
@@ -23,7 +26,7 @@ class DiskCache(FunctionCache):
         # Kernels inline functions from other files, so the kernel's own file does not tell its age.
         folders = Path(__file__).parent, Path(function.__code__.co_filename).parent
         stem = Path(self._cache_path, self._impl.filename_base)
-        self._cache_file: Any = _Entries(stem, b"".join(map(sealed.digest_of_sources, folders)))
+        self._cache_file: Any = _Entries(stem, b"".join(map(_digest_of_sources, folders)))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         # Numba first imports all that it could ever compile. That takes half a second, and code
@@ -49,14 +52,27 @@ class _Entries:
         self._stem, self._sources = stem, sources
 
     def load(self, key: Any) -> Any:
-        code = sealed.read(self._path(key), self._origin(key))
-        return None if code is None else pickle.loads(code)
+        stored = self._path(key).read_bytes()
+        seal, code = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
+        return pickle.loads(code) if seal == self._seal(key, code) else None
 
     def save(self, key: Any, data: Any) -> None:
-        sealed.write(self._path(key), self._origin(key), dumps(data))
+        path, code = self._path(key), dumps(data)
+        unfinished = path.with_suffix(f".{uuid.uuid4().hex[:16]}")
+        try:
+            unfinished.write_bytes(self._seal(key, code) + code)
+            os.replace(unfinished, path)
+        finally:
+            unfinished.unlink(missing_ok=True)
 
     def _path(self, key: Any) -> Path:
         return Path(f"{self._stem}.{hashlib.sha256(repr(key).encode()).hexdigest()[:16]}.nbi")
 
-    def _origin(self, key: Any) -> bytes:
-        return f"{numba.__version__}{key}".encode() + self._sources
+    def _seal(self, key: Any, code: bytes) -> bytes:
+        """A digest of the code and of all that it was made from, with which its file begins."""
+        return hashlib.sha256(f"{numba.__version__}{key}".encode() + self._sources + code).digest()
+
+
+@cache
+def _digest_of_sources(folder: Path) -> bytes:
+    return hashlib.sha256(b"".join(map(Path.read_bytes, sorted(folder.glob("*.py"))))).digest()

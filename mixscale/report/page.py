@@ -83,11 +83,8 @@ def _colour(cluster: int) -> str:
 def _template(name: str) -> Any:
     import jinja2
 
-    from mixscale.report.template_cache import TemplateCache
-
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mixscale.report"),
-        bytecode_cache=TemplateCache(),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
