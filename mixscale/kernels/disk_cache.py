@@ -1,4 +1,7 @@
-"""Compiled kernels on disk, safe from other processes, from damage and from going stale."""
+"""Compiled kernels on disk, safe from other processes, from damage and from going stale.
+
+This rests on Numba's private classes. Whatever goes wrong here, the kernel is simply compiled again.
+"""
 
 import hashlib
 import os
@@ -28,17 +31,16 @@ class DiskCache(FunctionCache):
         stem = Path(self._cache_path, self._impl.filename_base)
         self._cache_file: Any = _Entries(stem, b"".join(map(_digest_of_sources, folders)))
 
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        # Numba first imports all that it could ever compile. That takes half a second, and code
-        # that is already compiled needs none of it unless it allocates.
-        if self._allocates:
-            target_context.refresh()
-        with suppress(OSError):
-            return self._load_overload(sig, target_context)
+    def load_overload(self, *given: Any, **named: Any) -> Any:
+        with suppress(Exception):
+            # Numba first imports all that it could ever compile. That takes half a second, and code
+            # that is already compiled needs none of it unless it allocates.
+            load = super().load_overload if self._allocates else self._load_overload
+            return load(*given, **named)
 
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with suppress(OSError):
-            super().save_overload(sig, data)
+    def save_overload(self, *given: Any, **named: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(*given, **named)
 
 
 class _Entries:

@@ -6,8 +6,6 @@ from typing import Any
 
 import numba
 
-from mixscale.kernels.disk_cache import DiskCache
-
 # Most kernels allocate nothing, so Numba's reference counting would only cost time in their inner loops.
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
@@ -21,8 +19,10 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """Compile a loop that Python calls."""
     options = _OPTIONS | options
     compiled = numba.njit(**options)(function)
-    # If neither the package's folder nor the user's cache is writable, each process compiles.
-    with suppress(RuntimeError):
+    # If no folder is writable, or Numba's private classes have changed, each process compiles.
+    with suppress(Exception):
+        from mixscale.kernels.disk_cache import DiskCache
+
         compiled._cache = DiskCache(function, options["_nrt"])
     return compiled
 

@@ -28,9 +28,11 @@ def _a_kernel_in_two_files():
     Path("helper.py").write_text(HELPER.format(1))
 
 
-def started(value):
+def started(value, first=""):
     """A process that prints the kernel's answer, and whether it came from the cache."""
-    script = f"from sample import *; print(stepped({value}), bool(stepped.stats.cache_hits))"
+    script = (
+        f"{first}\nfrom sample import *; print(stepped({value}), bool(stepped.stats.cache_hits))"
+    )
     environment = os.environ | {"NUMBA_CACHE_DIR": "cache", "PYTHONDONTWRITEBYTECODE": "1"}
     return subprocess.Popen(
         [sys.executable, "-c", script], env=environment, stdout=subprocess.PIPE, text=True
@@ -53,6 +55,18 @@ def test_a_kernel_is_rebuilt_when_it_is_damaged_or_what_it_inlines_has_changed()
     assert answer(started(1)) == "2 False"
     Path("helper.py").write_text(HELPER.format(20))
     assert answer(started(1)) == "21 False"
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        "del caching.FunctionCache",
+        "del caching.CacheImpl.filename_base",
+        "del caching.Cache._index_key",
+    ],
+)
+def test_kernels_run_without_a_cache_when_numbas_private_classes_change(change):
+    assert answer(started(1, f"from numba.core import caching; {change}")) == "2 False"
 
 
 def test_a_second_fit_compiles_nothing(census):
