@@ -17,7 +17,6 @@ from mixscale.blocks.encoding import Encoding
 from mixscale.columns.schema import Field
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
-from mixscale.kernels.pairs import UNPAIRED, Pairs
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.parallel.runner import Runner
@@ -49,17 +48,7 @@ class Rows(ABC):
 
     def totals(self, title: str, costs: Costs, pivots: Array | None = None) -> Totals:
         """One pass."""
-        pairs = self.pairs(costs)
-        task = partial(_totals, pairs, Pass(pairs.costs(costs), pivots))
-        return pairs.totals(self.fold(title, task, Totals.merge))
-
-    def pairs(self, costs: Costs) -> Pairs:
-        """How a pass with these costs pairs the columns up. By default it does not."""
-        return UNPAIRED
-
-
-def _totals(pairs: Pairs, prepared: Pass, blocks: Iterable[Block]) -> Totals:
-    return prepared.totals(map(pairs.rows, blocks))
+        return self.fold(title, Pass(costs, pivots).totals, Totals.merge)
 
 
 @dataclass(frozen=True)
@@ -179,10 +168,6 @@ class TableRows(Rows):
     @property
     def count(self) -> int:
         return sum(partition.rows for partition in self.partitions)
-
-    def pairs(self, costs: Costs) -> Pairs:
-        # An average needs to know which of the two cells is a gap.
-        return UNPAIRED if costs.averaging else Pairs(self.source.encoding.slots)
 
     def fold(
         self,

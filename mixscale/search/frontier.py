@@ -16,7 +16,6 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.hard_tally import HardTally
-from mixscale.kernels.pairs import Pairs
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.parallel.rows import BlockSource, TableRows
@@ -56,14 +55,13 @@ class Anchor:
 
 def totals_within(rows: TableRows, title: str, anchor: Anchor, costs: Costs) -> Totals:
     """One pass, for costs that the anchor holds."""
-    pairs = rows.pairs(costs)
-    task = _FrontierPass(rows.source, anchor, pairs, pairs.costs(costs))
-    return pairs.totals(rows.runner.fold(title, task, rows.partitions, Totals.merge))
+    task = _FrontierPass(rows.source, anchor, costs)
+    return rows.runner.fold(title, task, rows.partitions, Totals.merge)
 
 
 class _FrontierPass:
-    def __init__(self, source: BlockSource, anchor: Anchor, pairs: Pairs, costs: Costs) -> None:
-        self.source, self.pairs, self.costs = source, pairs, costs
+    def __init__(self, source: BlockSource, anchor: Anchor, costs: Costs) -> None:
+        self.source, self.costs = source, costs
         self.now, self.then = Pass(costs), Pass(replace(costs, centres=anchor.centres))
         self.reach = anchor.reach + _ROUNDING * _distances(
             replace(costs, centres=anchor.centres), 0
@@ -88,7 +86,7 @@ class _FrontierPass:
     def _split(self, blocks: Iterable[Block]) -> Iterator[Block]:
         """The frontier of each block, and then the totals of all other rows."""
         tally = HardTally(self.costs, None)
-        for block in map(self.pairs.rows, blocks):
+        for block in blocks:
             yield block.take(self.then.set_decided_aside(block, self.reach, tally))
         totals = tally.totals()
         columns = totals.sizes, totals.observed, totals.sums, totals.squares, totals.levels

@@ -11,7 +11,6 @@ from mixscale.kernels.bend import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs, Outliers
 from mixscale.kernels.outliers import ORDINARY, beyond_fences
-from mixscale.kernels.pairs import Pairs
 from mixscale.kernels.passes import Pass
 from mixscale.methods.tails import Sorted
 from mixscale.parallel.rows import Result, Rows
@@ -60,9 +59,6 @@ class ViewedRows(Rows):
         merge: Callable[[Result, Result], Result],
     ) -> Result:
         return self.rows.fold(title, partial(_through, self.view, task), merge)
-
-    def pairs(self, costs: Costs) -> Pairs:
-        return self.rows.pairs(costs)
 
 
 def _through(
