@@ -91,6 +91,7 @@ def fit(call: Call, inputs: tuple[str, ...]) -> None:
 )
 @options.switch("incremental", "Label only new and changed files, and keep the other labels.")
 @options.switch("force", "With --incremental, label every file again.")
+@options.AS_OF
 @options.group(options.OVERWRITE, options.LABEL, options.LABELS, options.READING, options.RUNNING)
 @action
 def predict(call: Call, model: str, inputs: tuple[str, ...]) -> None:
@@ -103,7 +104,7 @@ def predict(call: Call, model: str, inputs: tuple[str, ...]) -> None:
 
 @main.command(cls=Command, examples=("mixscale describe customers.csv",))
 @options.INPUTS
-@options.group(options.SCALING, options.COLUMNS, options.READING, options.RUNNING)
+@options.group(options.LOG, options.SCALING, options.COLUMNS, options.READING, options.RUNNING)
 @action
 def describe(call: Call, inputs: tuple[str, ...]) -> None:
     """Show each column's role, statistics, frequency table and weight."""

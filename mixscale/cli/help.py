@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import click
 
 from mixscale.settings import (
+    LogSettings,
     MethodSettings,
     OutputSettings,
     ReadingSettings,
@@ -18,6 +19,7 @@ from mixscale.settings import (
 _FIRST, _OUTPUT = "Most used", "Output"
 _GROUPS: dict[str, Any] = {
     "Input": ReadingSettings,
+    "A log of events": LogSettings,
     "Columns": RoleSettings,
     "Method": MethodSettings,
     _OUTPUT: OutputSettings,

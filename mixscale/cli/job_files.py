@@ -48,8 +48,9 @@ def read_job(
         _path(entry, path, date) for entry in (inputs if isinstance(inputs, list) else [inputs])
     )
     options |= {name: _path(options[name], path, date) for name in _PATHS[1:] if name in options}
-    if isinstance(options.get("query"), str):
-        options["query"] = _dated(options["query"], date)
+    for name in ("query", "as_of"):
+        if isinstance(options.get(name), str):
+            options[name] = _dated(options[name], date)
     return command, options
 
 

@@ -25,6 +25,11 @@ def switch(name: str, text: str) -> Decorator:
     return option(name, text, is_flag=True, default=None)
 
 
+def toggle(name: str, text: str) -> Decorator:
+    """A switch that can also be turned off, as --no-outliers does."""
+    return click.option(f"{flag(name)}/{flag('no_' + name)}", name, default=None, help=text)
+
+
 def group(*options: Decorator) -> Decorator:
     """Several options, in the order given."""
 
@@ -79,6 +84,13 @@ READING = group(
     option("header_row", "The row that holds the names, or 0 for none. Default: detected.", "N"),
     option("decimal", "The decimal mark, where text leaves it open."),
     option("date_order", "The order of dates such as 01/02/2024, where text leaves it open."),
+    option("snapshot", "A Delta table's version or an Iceberg snapshot. Default: the latest.", "N"),
+)
+AS_OF = option("as_of", "The day on which keys are described. Default: the last event's.", "DATE")
+LOG = group(
+    option("per", "Cluster one row for each value of this column of a log of events.", "KEY"),
+    option("time", "When each event happened. Default: the first column of dates.", "COLUMN"),
+    AS_OF,
 )
 MISSING = group(
     option("missing", "What to do about gaps. Default skip; tree for cmm and impute."),
@@ -96,6 +108,7 @@ COLUMNS = group(
     option("row_weight", "The column that holds each row's weight.", "COLUMN"),
     LABEL,
     EXACT_LEVELS,
+    toggle("order_scales", "Read answers on a scale, and bands such as 18-29, as ordered levels."),
     option("engine", "What computes statistics and frequency tables. Default polars."),
 )
 SCALING = group(
@@ -130,6 +143,8 @@ SEARCH = group(
 LABELS = group(
     option("keep", "Copy these input columns, or all, into the labels.", "A,B|all", multiple=True),
     switch("distances", "Add each row's term of the objective to the labels."),
+    toggle("memberships", "Add each row's memberships to the labels, if the method has them."),
+    switch("names", "Add each segment's name to the labels."),
 )
 OVERWRITE = switch("overwrite", "Write even if the output holds what cannot be made again.")
 FITTING = group(
@@ -137,10 +152,11 @@ FITTING = group(
     option(
         "profile", "Leave these columns out, and describe them by cluster.", "A,B", multiple=True
     ),
-    click.option(
-        "--outliers/--no-outliers", default=None, help="Mark the rows that fit no cluster."
-    ),
-    *(SCALING, METHOD, COLUMNS, SEARCH, LABELS),
+    option("guide", "Find segments that also differ in this outcome.", "COLUMN"),
+    toggle("outliers", "Mark the rows that fit no cluster."),
+    toggle("steady", "With robust, prefer segments that a refit would find again."),
+    toggle("stability", "Repeat the fit on parts of the rows, and say how far the segments hold."),
+    *(LOG, SCALING, METHOD, COLUMNS, SEARCH, LABELS),
     switch("excel", "Also write clusters.xlsx."),
     switch("hide_rows", "Leave real rows out of the report."),
     OVERWRITE,

@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from mixscale.errors import InputError, suggestion
 from mixscale.settings.checks import CHOICES, checked, flag
 from mixscale.settings.groups import (
+    LogSettings,
     MethodSettings,
     OutputSettings,
     ReadingSettings,
@@ -21,6 +22,7 @@ from mixscale.urls import without_secrets
 
 __all__ = [
     "CHOICES",
+    "LogSettings",
     "MethodSettings",
     "OutputSettings",
     "ReadingSettings",
@@ -31,11 +33,15 @@ __all__ = [
     "for_segment",
 ]
 
-Group = TypeVar("Group", ReadingSettings, RoleSettings, MethodSettings, OutputSettings, Resources)
+Group = TypeVar(
+    "Group", ReadingSettings, LogSettings, RoleSettings, MethodSettings, OutputSettings, Resources
+)
 
 
 @dataclass(frozen=True)
-class Settings(Resources, OutputSettings, RoleSettings, ReadingSettings, MethodSettings):
+class Settings(
+    Resources, OutputSettings, RoleSettings, LogSettings, ReadingSettings, MethodSettings
+):
     """Every option. The fronts and the commands hold this, and hand its groups down."""
 
     @classmethod
@@ -51,6 +57,10 @@ class Settings(Resources, OutputSettings, RoleSettings, ReadingSettings, MethodS
     @property
     def reading(self) -> ReadingSettings:
         return self._group(ReadingSettings)
+
+    @property
+    def log(self) -> LogSettings:
+        return self._group(LogSettings)
 
     @property
     def roles(self) -> RoleSettings:
@@ -91,8 +101,9 @@ class Settings(Resources, OutputSettings, RoleSettings, ReadingSettings, MethodS
 def for_segment(options: dict[str, Any]) -> dict[str, Any]:
     """The options of the fit that `segment` stands for."""
     given = {name: value for name, value in options.items() if value is not None}
+    switches = dict.fromkeys(("outliers", "steady", "stability", "order_scales"), True)
     # A fit that continues a model keeps that model's number of clusters.
-    return {"method": "robust", "outliers": True, "k": None if "start" in given else "auto"} | given
+    return {"method": "robust", "k": None if "start" in given else "auto"} | switches | given
 
 
 def _plain(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """The values that each option accepts, and the form in which the settings hold them."""
 
+import datetime as dt
 import math
 import numbers
 import os
@@ -56,6 +57,8 @@ _TYPES: dict[str, tuple[Any, str]] = {
         ("method", "label", "row_weight", "query", "table", "sheet", "delimiter", "encoding"),
         (str, "text"),
     ),
+    **dict.fromkeys(("per", "time", "guide"), (str, "a column's name")),
+    "snapshot": (str | int, "a number"),
     **{
         f.name: (bool, "true or false") for group in GROUPS for f in fields(group) if f.type is bool
     },
@@ -98,6 +101,10 @@ def checked(name: str, value: Any) -> Any:
     if name == "na":
         entries = [value] if isinstance(value, str) else value
         return tuple(word.strip() for entry in entries for word in entry.split(","))
+    if name == "as_of":
+        return _day(value)
+    if name == "snapshot":
+        return str(value)
     if name == "delimiter":
         return _delimiter(value)
     if name == "encoding":
@@ -137,6 +144,13 @@ def _k_range(value: Any) -> range:
     if not 0 <= _whole("k", high) - _whole("k", low) < 100:
         raise InputError(f"--k {value} must run upward over at most 100 values, as --k 2..10 does.")
     return range(int(low), int(high) + 1)
+
+
+def _day(value: Any) -> str:
+    try:
+        return dt.datetime.fromisoformat(str(value)).date().isoformat()
+    except ValueError:
+        raise InputError(f"--as-of must be a day such as 2026-03-01, not {value!r}.") from None
 
 
 def _delimiter(value: str) -> str:

@@ -21,6 +21,17 @@ class ReadingSettings:
     decimal: str | None = None
     date_order: str | None = None
     na: Sequence[str] | None = None
+    snapshot: str | None = None
+
+
+@dataclass(frozen=True)
+class LogSettings:
+    """How a log of events is rolled up into one row for each key."""
+
+    per: str | None = None
+    time: str | None = None
+    # A day, written as 2026-03-01.
+    as_of: str | None = None
 
 
 @dataclass(frozen=True)
@@ -36,7 +47,9 @@ class RoleSettings:
     row_weight: str | None = None
     label: str | None = None
     profile: Sequence[str] = ()
+    guide: str | None = None
     exact_levels: bool = False
+    order_scales: bool = False
     engine: str = "polars"
 
 
@@ -59,6 +72,8 @@ class MethodSettings:
     missing: str | None = None
     draw: str | None = None
     outliers: bool = False
+    steady: bool = False
+    stability: bool = False
 
     start: str | None = None
     init: str | None = None
@@ -75,6 +90,9 @@ class OutputSettings:
     out: str | None = None
     keep: Sequence[str] = ()
     distances: bool = False
+    memberships: bool = True
+    names: bool = False
+    explain: bool = False
     hide_rows: bool = False
     excel: bool = False
     max_drift: float | None = None
@@ -95,4 +113,4 @@ class Resources:
     scratch: str | None = None
 
 
-GROUPS = ReadingSettings, RoleSettings, MethodSettings, OutputSettings, Resources
+GROUPS = ReadingSettings, LogSettings, RoleSettings, MethodSettings, OutputSettings, Resources
