@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from importlib.util import find_spec
 
 from mixscale.errors import InputError
 from mixscale.readers.arrow_files import read_arrow
@@ -25,10 +26,28 @@ class Format:
 
     name: str
     # Gives the file itself or a staged copy of its rows, or None if it has no rows.
-    read: Callable[[Place, Stage], File | None]
+    read: Callable[[Place, Stage], File | None] | None = None
     # A regular expression for the first bytes.
     signature: bytes | None = None
     endings: tuple[str, ...] = ()
+    # The folder, inside a table's own, that shows the table to be of this format.
+    marker: str | None = None
+    # The optional library that reads it, which is imported and installed by this one name.
+    package: str | None = None
+    # For a format that is known and not read: a sentence on how to convert it.
+    convert: str | None = None
+
+    def check_readable(self, name: object) -> None:
+        """Refuse an input of a format that is not read, or whose library is not installed."""
+        if self.convert:
+            raise InputError(
+                f"{name} is in the {self.name} format, which mixscale does not read. {self.convert}"
+            )
+        if self.package and find_spec(self.package) is None:
+            raise InputError(
+                f"{name} is in the {self.name} format, which needs an optional package. "
+                f"Install it with: pip install {self.package}"
+            )
 
     def has_ending(self, place: Place) -> bool:
         """Whether the file is named as one of this format. One without a signature may be compressed."""
@@ -53,6 +72,11 @@ FORMATS = (
 )
 
 
+def readable_formats() -> list[str]:
+    """The names of the formats that are read, for the help."""
+    return [each.name for each in FORMATS if not each.convert]
+
+
 def format_of(place: Place) -> Format | None:
     """The format that a file's first bytes show, or else its ending."""
     with place.reading(), place.open() as file:
@@ -74,6 +98,9 @@ def opened(place: Place, stage: Stage, named: bool, alone: bool) -> File | None:
         raise InputError(
             f"{place} is in no format that mixscale knows. Name the data with a pattern, such as '*.parquet'."
         )
-    file = (found or CSV).read(place, stage)
+    found = found or CSV
+    found.check_readable(place)
+    assert found.read
+    file = found.read(place, stage)
     place.check_unchanged(stamp)
     return file
