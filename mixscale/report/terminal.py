@@ -48,7 +48,7 @@ def show_prediction(summary: dict[str, Any]) -> None:
             [f"{cluster}  {names[cluster]}", brief(size), f"{now:.1%}", f"{before:.1%}"]
             for cluster, (size, now, before) in enumerate(shares)
         ]
-        lines += [*table(["segment", "rows", "share", "in training"], rows, screen_width()), ""]
+        lines += [*table(["segment", "rows", "share", "in training"], rows), ""]
         ranked = sorted(drift["columns"].items(), key=lambda pair: -pair[1]["psi"])[:3]
         drifts = ", ".join(f"{name} {column['psi']:.3f}" for name, column in ranked)
         lines += _lines(f"Most drift (stability index): {drifts}")
@@ -73,15 +73,15 @@ def show_description(summary: dict[str, Any]) -> None:
     columns, width = summary["columns"], screen_width()
     lines = _bold(f"{counted(summary['rows'], 'row')}, {counted(len(columns), 'column')}")
     for keys, left in (
-        (("role", "weight", "missing"), (0, 1)),
-        (("mean", "std", "min", "max"), (0,)),
+        (("role", "weight", "missing"), (1,)),
+        (("mean", "std", "min", "max"), ()),
     ):
         rows = [
             [name, *(_described(column, key) for key in keys)]
             for name, column in columns.items()
             if keys[0] in column
         ]
-        lines += table(["column", *keys], rows, width, left) if rows else []
+        lines += table(["column", *keys], rows, left) if rows else []
     if reasons := [f"{name}: {c['reason']}" for name, c in columns.items() if "reason" in c]:
         lines += ["", "Left out"]
         lines += [line for reason in reasons for line in wrapped(reason, width, "  ", "    ")]
@@ -91,7 +91,7 @@ def show_description(summary: dict[str, Any]) -> None:
             if rest := [count for _, count in ranked[_MOST_LEVELS:]]:
                 ranked[_MOST_LEVELS:] = [(f"({len(rest):,} more)", sum(rest))]
             rows = [[level, brief(count), f"{count / total:.1%}"] for level, count in ranked]
-            lines += table([name, "rows", "share"], rows, width)
+            lines += table([name, "rows", "share"], rows)
     _print(lines)
 
 
@@ -102,7 +102,7 @@ def show_filling(summary: dict[str, Any]) -> None:
     )
     columns = summary["columns"].items()
     if rows := [[name, brief(column["filled"])] for name, column in columns if column["filled"]]:
-        lines += [*table(["column", "filled"], rows, screen_width()), ""]
+        lines += [*table(["column", "filled"], rows), ""]
     _print(lines + _ending(summary))
 
 
@@ -110,7 +110,7 @@ def show_scores(summary: dict[str, Any]) -> None:
     """The scores alone."""
     rows = [[name, f"{score:.4f}"] for name, score in summary["scores"].items()]
     heading = _bold(f"{counted(summary['scored'], 'row')} scored")
-    _print(heading + table(["score", "value"], rows, screen_width()))
+    _print(heading + table(["score", "value"], rows))
 
 
 def _print(lines: Iterable[str]) -> None:

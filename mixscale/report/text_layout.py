@@ -3,14 +3,14 @@
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
+from typing import Literal
 
 from rich.cells import cell_len
 
 from mixscale.report.words import printable
 
 _USUAL_WIDTH, _WIDEST, _NARROWEST = 80, 120, 40
-_GUTTER = "  "
 
 
 def screen_width() -> int:
@@ -33,36 +33,30 @@ def wrapped(text: str, width: int, first: str = "", later: str = "  ") -> list[s
 
 
 def table(
-    header: Sequence[str], rows: Iterable[Sequence[str]], width: int, left: Sequence[int] = (0,)
+    header: Sequence[str], rows: Sequence[Sequence[str]], left: Collection[int] = ()
 ) -> list[str]:
-    """A table whose columns are aligned right, but for those in `left`.
+    """A table, after an empty line, whose columns are aligned right but for those in `left`.
 
-    The first column names the rows. Columns that do not fit go into a further table below, and a
-    name that is too long gets a line to itself.
+    The first column names the rows, and only it is wrapped. A table that would have to break
+    a word is cut in two.
     """
-    cells = [[printable(cell) for cell in row] for row in (header, *rows)]
-    widths = [max(map(cell_len, column)) for column in zip(*cells, strict=True)]
-    room = width - sum(w + len(_GUTTER) for w in widths[1:])
-    widths[0] = min(widths[0], max(room, width * 2 // 5))
-    pages = [[0]]
-    for place in range(1, len(header)):
-        needed = sum(widths[j] + len(_GUTTER) for j in pages[-1]) + widths[place]
-        if len(pages[-1]) > 1 and needed > width:
-            pages.append([0])
-        pages[-1].append(place)
-    lines = []
-    for page in pages:
-        lines.append("")
-        for row in cells:
-            if row is not cells[0] and len(pages) > 1 and not any(row[j] for j in page[1:]):
-                continue
-            if cell_len(row[0]) > widths[0]:
-                lines += wrapped(row[0], width)
-                row = ["", *row[1:]]
-            padded = ((row[j], " " * (widths[j] - cell_len(row[j])), j in left) for j in page)
-            lines.append(
-                _GUTTER.join(c + s if at_left else s + c for c, s, at_left in padded).rstrip()
-            )
-            if row is cells[0]:
-                lines.append("─" * min(sum(widths[j] + len(_GUTTER) for j in page) - 2, width))
-    return lines
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(width=screen_width(), color_system=None, markup=False, emoji=False)
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
+    grid.add_column(printable(header[0]), overflow="fold")
+    for j, title in enumerate(header[1:], 1):
+        width = max(cell_len(printable(row[j])) for row in (header, *rows))
+        side: Literal["left", "right"] = "left" if j in left else "right"
+        grid.add_column(printable(title), justify=side, vertical="bottom", width=width)
+    for row in rows:
+        grid.add_row(*map(printable, row))
+    needed = console.measure(grid, options=console.options.update_width(10_000)).minimum
+    if needed > console.width and (half := (len(header) + 1) // 2) > 1:
+        first = table(header[:half], [row[:half] for row in rows], left)
+        return first + table([header[0], *header[half:]], [[r[0], *r[half:]] for r in rows])
+    with console.capture() as shown:
+        console.print(grid)
+    return ["", *(line.rstrip() for line in shown.get().splitlines())]
