@@ -49,7 +49,7 @@ class Model:
 
     @property
     def names(self) -> list[str]:
-        """Each cluster's name. Those of a model from version 0.1.0 are "Cluster 0" and so on."""
+        """Each cluster's name. Those of a model of format 1 are "Cluster 0" and so on."""
         return [self._state.name_of(cluster) for cluster in range(self.k)]
 
     @property
@@ -190,7 +190,7 @@ class Result:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # A pickle of version 0.1.0 has only the model and the summary in common with ours.
+        # A pickle of the first release has only the model and the summary in common with ours.
         self.model, self.summary, self._explanation = state["model"], state["summary"], None
         self._labels = RowLabels(**state.get("labels", {"values": None}))
         self._profiles, self._report = state.get("profiles"), state.get("report")
@@ -216,7 +216,7 @@ class Result:
     def _require_explanation(self) -> None:
         if "segments" not in self.summary:
             raise InputError(
-                "this Result is from version 0.1.0, which worked out no segments or profiles. "
+                "this Result was pickled by the first release, which worked out no segments or profiles. "
                 "To get them, use mixscale.fit(table, start=result.model)."
             )
 

@@ -22,7 +22,7 @@ from mixscale.model.stored_reading import remembered_document, remembered_from
 from mixscale.settings import CHOICES
 from mixscale.storage.places import Place
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 FILE_NAME = "model.json"
 
 
