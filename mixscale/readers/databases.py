@@ -12,8 +12,8 @@ from mixscale.errors import InputError, listing, suggestion
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
 from mixscale.settings import ReadingSettings
+from mixscale.storage.duckdb_connection import connect, reason_of
 from mixscale.storage.places import Place
-from mixscale.urls import without_secrets
 
 QUERY = "the query"
 _BATCH_ROWS = 2**15
@@ -58,7 +58,7 @@ def may_change_unseen(place: Place, settings: ReadingSettings) -> bool:
     import duckdb
 
     try:
-        with duckdb.connect(place.path, read_only=True) as connection:
+        with connect(place.path) as connection:
             tables = connection.execute(
                 "SELECT schema_name, table_name FROM duckdb_tables()"
             ).fetchall()
@@ -119,25 +119,21 @@ def _connected(database: str, name: str, stage: Stage) -> Iterator[Any]:
 
     resources = stage.resources
     config: dict[str, Any] = {
-        "autoinstall_known_extensions": False,
         "memory_limit": f"{max(resources.memory_limit // 2, 2**28)}B",
         "temp_directory": (stage.folder() / "duckdb").path,
     }
     if resources.workers:
         config["threads"] = resources.workers
+    # What goes wrong before the query runs cannot quote it.
+    query = None
     try:
-        with duckdb.connect(
-            database, read_only=database != ":memory:", config=config
-        ) as connection:
-            connection.execute("SET enable_progress_bar = false")
+        with connect(database, **config) as connection:
+            query = stage.settings.query
             yield connection
     except (duckdb.Error, pa.ArrowInvalid, OSError) as error:
         if getattr(error, "errno", None):
             raise
-        # Later lines quote the query, which can hold credentials.
-        reason = re.sub(
-            r' in file "[^"]*staged-\d+"', "", without_secrets(str(error).splitlines()[0])
-        )
+        reason = re.sub(r' in file "[^"]*staged-\d+"', "", reason_of(error, query))
         raise InputError(
-            f"DuckDB cannot read {name}: {reason.rstrip('. ')}. Correct it and run again."
+            f"DuckDB cannot read {name}: {reason}. Correct it and run again."
         ) from None
