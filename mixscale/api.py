@@ -40,7 +40,7 @@ class Model:
     @property
     def k(self) -> int:
         """The number of clusters."""
-        return len(self._state.numbers)
+        return self._state.k
 
     @property
     def method(self) -> str:
@@ -50,7 +50,7 @@ class Model:
     @property
     def names(self) -> list[str]:
         """Each cluster's name. Those of a model of format 1 are "Cluster 0" and so on."""
-        return [self._state.name_of(cluster) for cluster in range(self.k)]
+        return self._state.all_names
 
     @property
     def centres(self) -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""model.json. docs/output.md describes the format; every released version of it must stay readable."""
+"""model.json. docs/model.md describes the format; every released version of it must stay readable."""
 
 import json
 import os
@@ -31,15 +31,16 @@ def to_document(model: ModelState) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         "method": model.method,
-        "k": len(model.numbers),
+        "k": model.k,
         "options": model.options,
-        "clusters": [
-            {"cluster": number, "name": model.name_of(number), "size": size, "centre": centre}
-            for number, (size, centre) in enumerate(zip(model.sizes, model.centres, strict=True))
-        ],
+        "clusters": [_segment_document(model, segment) for segment in range(model.k)],
         "reading": optional(remembered_document, model.remembered),
         "encoding": encoding_document(model.encoding),
-        "costs": {"clusters": model.numbers, **costs_document(model.costs)},
+        "costs": {
+            "clusters": model.numbers,
+            "sizes": model.component_sizes,
+            **costs_document(model.costs),
+        },
         "training": optional(_training_document, model.training),
     }
 
@@ -122,11 +123,8 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
     options = document["options"]
     require(isinstance(options, dict), "its options are no table")
     optional(texts_of, options.get("na"))
-    numbers, clusters = tuple(map(int, document["costs"]["clusters"])), document["clusters"]
-    require(
-        bool(numbers) and sorted(numbers) == list(range(len(clusters))),
-        "its clusters do not add up",
-    )
+    clusters = document["clusters"]
+    numbers, sizes = _components(document["costs"], clusters, version)
     require(bool(encoding.columns), "it has no columns")
     require(document["method"] in METHODS, "its method is unknown")
     centres = [dict(cluster["centre"]) for cluster in clusters]
@@ -134,7 +132,6 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
     require(
         all(set(centre) == names for centre in centres), "a centre has other columns than the model"
     )
-    require(all(int(cluster["size"]) >= 0 for cluster in clusters), "a size is negative")
     titles = tuple(text_of(cluster["name"]) for cluster in clusters if "name" in cluster)
     require(len(titles) in (0, len(clusters)), "a cluster has no name")
     return ModelState(
@@ -143,12 +140,37 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
         encoding,
         costs_from(document["costs"], len(numbers), encoding),
         numbers,
+        sizes,
         centres,
-        [int(cluster["size"]) for cluster in clusters],
         _training(document["training"], encoding),
         titles,
         known,
+        {n: titles[n] for n, cluster in enumerate(clusters) if cluster.get("named_by_user")},
     )
+
+
+def _segment_document(model: ModelState, segment: int) -> dict[str, Any]:
+    return {
+        "cluster": segment,
+        "name": model.name_of(segment),
+        "named_by_user": segment in model.given_names,
+        "size": model.sizes[segment],
+        "centre": model.centres[segment],
+    }
+
+
+def _components(
+    costs: dict[str, Any], clusters: list[Any], version: int
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """Each component's segment, and its rows. Before format 3, a segment was always one component."""
+    numbers = tuple(map(int, costs["clusters"]))
+    segments = sorted(set(numbers) if version > 2 else numbers)
+    require(bool(numbers) and segments == list(range(len(clusters))), "its clusters do not add up")
+    stored = costs["sizes"] if version > 2 else [clusters[number]["size"] for number in numbers]
+    sizes = tuple(map(int, stored))
+    require(len(sizes) == len(numbers), "its clusters do not add up")
+    require(all(0 <= size < 2**63 for size in sizes), "a size is out of range")
+    return numbers, sizes
 
 
 def _training_document(training: Training) -> dict[str, Any]:

@@ -39,7 +39,7 @@ def predict(model_path: str, source: Any, settings: Settings, progress: Progress
         # Or a refit just now would get the old model's labels recorded as its own.
         file.check_unchanged(stamp)
         summary = _label(model, job) if job.table.rows else _label_nothing(model, job)
-        summary["names"] = [model.name_of(cluster) for cluster in range(len(model.sizes))]
+        summary["names"] = model.all_names
         if job.increment:
             summary |= job.increment.complete(job.table)
         if job.staging:
@@ -81,7 +81,7 @@ def _label_nothing(model: ModelState, job: Session) -> dict[str, Any]:
     extras = Extras.of(table, job.settings.output, None, assignment.odd is not None)
     if job.staging and not job.increment:
         write_no_labels(job.staging, extras, block, assignment)
-    labelled = Labelled(np.zeros(len(model.sizes), int), 0, 0.0, 0.0, [], Counter())
+    labelled = Labelled(np.zeros(model.k, int), 0, 0.0, 0.0, [], Counter())
     summary = labels_document(labelled, extras)
     return summary | {"method": model.method, "drift": _drift(model, labelled, {}, job)}
 

@@ -10,6 +10,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
+from mixscale.model.edit import regrouped
 from mixscale.model.state import ModelState
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.search import Found
@@ -19,9 +20,16 @@ from mixscale.settings import Settings
 
 
 def build_model(job: Session, found: Found, earlier: ModelState | None) -> ModelState:
-    """The model, with its clusters numbered largest first, or as the `earlier` model has them."""
+    """The model, with its clusters numbered largest first.
+
+    One that continues an `earlier` model has its numbers, its merges and the names that the user gave.
+    """
     with job.watch.stage("labels"):
-        return _model_of(found.search, found.run.best, job.settings, earlier is not None)
+        model = _model_of(found.search, found.run.best, job.settings, earlier is not None)
+    if earlier is None:
+        return model
+    # A warm start puts the components in the order of their segments.
+    return replace(regrouped(model, sorted(earlier.numbers)), given_names=earlier.given_names)
 
 
 def _model_of(search: Search, step: Step, given: Settings, keep_numbers: bool) -> ModelState:
@@ -63,7 +71,7 @@ def _model_of(search: Search, step: Step, given: Settings, keep_numbers: bool) -
     numbers = tuple(np.argsort(order).tolist())
     unweighted = replace(encoding, row_weight=None)
     return ModelState(
-        method.settings.method, options, unweighted, costs, numbers, centres, sizes[order].tolist()
+        method.settings.method, options, unweighted, costs, numbers, tuple(sizes.tolist()), centres
     )
 
 

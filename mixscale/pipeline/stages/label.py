@@ -125,7 +125,7 @@ class Labeller:
         return zip(partition.read(fields), blocks, strict=True)
 
     def _count(self, batch: pa.Table, block: Block, assignment: Assignment) -> Labelled:
-        k, terms = len(self.scorer.numbers), assignment.terms
+        k, terms = self.scorer.k, assignment.terms
         contingency: Contingency = Counter()
         if self.extras.label:
             codes, classes = keyed(

@@ -1,5 +1,6 @@
 """Warm starts: carrying an earlier model's clusters over to a table whose scales and levels differ."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,10 @@ from mixscale.model.state import ModelState
 def earlier_labels(
     earlier: ModelState, encoding: Encoding, basis: Basis, sample: Block
 ) -> list[Array]:
-    """The sample's clusters by the earlier model: as the numbers are, and as if they had kept its scales."""
+    """The sample's components by the earlier model: as the numbers are, and as if they had kept its scales.
+
+    The components are numbered in the order of their segments.
+    """
     old, now = earlier.encoding, {column.name: j for j, column in enumerate(encoding.columns)}
     numbers = np.full((len(sample), len(old.numeric)), np.nan, np.float32)
     rescaled, codes = (
@@ -51,21 +55,20 @@ def earlier_labels(
             "the model in --start has no column in common with this fit. Leave --start out."
         )
     readings = Block(numbers, codes), Block(rescaled, ranked)
-    return [earlier.scorer().labels(block) for block in readings]
+    ranks = np.argsort(np.argsort(earlier.numbers, kind="stable")).astype(np.int32)
+    scorer = replace(earlier.scorer(), numbers=ranks)
+    return [scorer.labels(block) for block in readings]
 
 
 def movements(earlier: ModelState, model: ModelState, basis: Basis) -> list[dict[str, Any]]:
     """How far each centre moved. A distance of 1 is what two random rows differ by in one column."""
     terms: dict[str, Array] = {}
+    then, now = _centres(earlier), _centres(model)
     before = {column.name: (column, j) for j, column in enumerate(earlier.encoding.numeric)}
     for j, column in enumerate(model.encoding.numeric):
         if column.name in before:
             old, place = before[column.name]
-            shift = (
-                (column.reader.anchor - old.reader.anchor)
-                + _centres(model, column, j)
-                - _centres(earlier, old, place)
-            )
+            shift = (column.reader.anchor - old.reader.anchor) + now[:, j] - then[:, place]
             terms[column.name] = (shift / column.scale) ** 2 / 2
     for levels, frequencies in zip(
         model.encoding.categorical, basis.slots.by_column(basis.frequencies**2), strict=True
@@ -74,7 +77,7 @@ def movements(earlier: ModelState, model: ModelState, basis: Basis) -> list[dict
             pairs = zip(earlier.centres, model.centres, strict=True)
             changed = [str(a[levels.name]).lower() != str(b[levels.name]).lower() for a, b in pairs]
             terms[levels.name] = np.array(changed) / (1 - frequencies)
-    table = np.array([np.zeros(len(model.sizes)), *terms.values()]).T
+    table = np.array([np.zeros(model.k), *terms.values()]).T
     return [
         {
             "cluster": cluster,
@@ -87,8 +90,11 @@ def movements(earlier: ModelState, model: ModelState, basis: Basis) -> list[dict
     ]
 
 
-def _centres(model: ModelState, column: NumericColumn, j: int) -> Array:
-    return column.origin + column.scale * model.costs.plain_centres[np.argsort(model.numbers), j]
+def _centres(model: ModelState) -> Array:
+    """[segment, numeric column], in the table's units less any anchor."""
+    columns = model.encoding.numeric
+    centres = np.array([model.block_centre([segment]) for segment in range(model.k)])
+    return np.array([c.origin for c in columns]) + np.array([c.scale for c in columns]) * centres
 
 
 def _values(encoding: Encoding, sample: Block, place: int, like: NumericColumn) -> Array | None:
