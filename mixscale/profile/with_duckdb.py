@@ -11,13 +11,8 @@ import pyarrow as pa
 from mixscale.arrays import Array
 from mixscale.columns.cells import from_numpy
 from mixscale.profile.statistics import Frequencies, Moments
+from mixscale.storage.duckdb_connection import connect
 
-_CONFIG: dict[str, str | bool | int | float | list[str]] = {
-    "threads": 1,
-    "autoinstall_known_extensions": False,
-    "autoload_known_extensions": False,
-    "enable_external_access": False,
-}
 _thread = threading.local()
 
 
@@ -34,7 +29,9 @@ def frequencies(codes: Array, weights: Array | None) -> Frequencies:
 
 def _run(query: str, values: Array, weights: Array | None) -> duckdb.DuckDBPyConnection:
     if not hasattr(_thread, "connection"):
-        _thread.connection = duckdb.connect(config=_CONFIG)
+        _thread.connection = connect(
+            threads=1, autoload_known_extensions=False, enable_external_access=False
+        )
     connection: duckdb.DuckDBPyConnection = _thread.connection
     columns = [from_numpy(values), from_numpy(np.ones(len(values)) if weights is None else weights)]
     connection.register("cells", pa.Table.from_arrays(columns, ["value", "weight"]))
