@@ -7,3 +7,5 @@ LEVELS = 10_000
 # Clusters times (levels and numeric columns): the size of the costs and of one set of totals.
 MODEL_CELLS = 50_000_000
 LINE_BYTES = 2**24
+# What a process holds before it reads any input.
+LIBRARY_BYTES = 350 * 10**6

@@ -19,13 +19,14 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
+from mixscale.limits import LIBRARY_BYTES
 from mixscale.parallel.runner import Runner
 from mixscale.table.table import Partition
 
 Result = TypeVar("Result")
 
-# Of the memory limit, the libraries take about this much, and each thread's batch this much more.
-_LIBRARY_BYTES, _THREAD_BYTES = 350 * 10**6, 100 * 10**6
+# Of the memory limit, each thread's batch takes about this much.
+_THREAD_BYTES = 100 * 10**6
 _DRAFTS = "drafts"
 # This process's caches, by their owner and their run.
 _CACHES: dict[tuple[str, str], BlockCache] = {}
@@ -72,7 +73,7 @@ class MemoryBudget(NamedTuple):
 
     def for_blocks(self) -> int:
         """The bytes of the limit that are left for blocks."""
-        return max(self.memory_limit - _LIBRARY_BYTES - (self.threads or 1) * _THREAD_BYTES, 0)
+        return max(self.memory_limit - LIBRARY_BYTES - (self.threads or 1) * _THREAD_BYTES, 0)
 
     def cache(self, owner: str, release: Callable[[], None]) -> BlockCache:
         """A new cache. On a worker, `release` is called if its job ends without doing so."""
