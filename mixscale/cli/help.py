@@ -16,6 +16,7 @@ from mixscale.settings import (
     flag,
 )
 
+_ALL = "mixscale.help_all"
 _FIRST, _OUTPUT = "Most used", "Output"
 _GROUPS: dict[str, Any] = {
     "Input": ReadingSettings,
@@ -29,24 +30,55 @@ _TITLES = {field.name: title for title, group in _GROUPS.items() for field in fi
 
 
 class Command(click.Command):
-    """A command whose help lists each option under the group that holds its setting."""
+    """A command whose help lists each option under the group that holds its setting.
+
+    With `brief`, --help has only the `first` options, and --help-all has the rest.
+    """
 
     CONTEXT: ClassVar = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
     def __init__(
-        self, *given: Any, first: Sequence[str] = (), examples: Sequence[str] = (), **more: Any
+        self,
+        *given: Any,
+        first: Sequence[str] = (),
+        examples: Sequence[str] = (),
+        brief: bool = False,
+        **more: Any,
     ) -> None:
         more["context_settings"] = self.CONTEXT
         super().__init__(*given, **more)
-        self._first, self._examples = first, examples
+        self._first, self._examples, self._brief = first, examples, brief
+        if brief:
+            click.option(
+                "--help-all",
+                is_flag=True,
+                is_eager=True,
+                expose_value=False,
+                callback=_show_all,
+                help="List every option, method and format.",
+            )(self)
+
+    def format_help(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        if not self._brief or ctx.meta.get(_ALL):
+            return super().format_help(ctx, formatter)
+        self.format_usage(ctx, formatter)
+        formatter.write(f"  {self.get_short_help_str(76)}\n")
+        options = self._options(ctx)
+        records = (options[name] for name in (*self._first, "help_all"))
+        with formatter.section(_FIRST):
+            formatter.write_dl(
+                [(flags, text.partition(". ")[0].rstrip(".")) for flags, text in records]
+            )
+        self.format_epilog(ctx, formatter)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {title: [] for title in (_FIRST, *_GROUPS)}
-        options = {p.name or "": p for p in self.get_params(ctx) if isinstance(p, click.Option)}
+        options = self._options(ctx)
         for name in dict.fromkeys([*self._first, *options]):
-            if record := options[name].get_help_record(ctx):
-                title = _FIRST if name in self._first else _TITLES.get(name, _OUTPUT)
-                sections[title].append(record)
+            title = _FIRST if name in self._first else _TITLES.get(name, _OUTPUT)
+            sections[title].append(options[name])
+        if "sheet" in options:
+            sections["Input"].insert(0, ("INPUT", _formats()))
         if "method" in options:
             sections["Methods, and the options that each adds"] = _methods()
         for title, records in sections.items():
@@ -54,10 +86,29 @@ class Command(click.Command):
                 with formatter.section(title):
                     formatter.write_dl(records)
 
+    def _options(self, ctx: click.Context) -> dict[str, tuple[str, str]]:
+        """Each option's flags and text, by its name."""
+        options = (p for p in self.get_params(ctx) if isinstance(p, click.Option))
+        return {p.name or "": record for p in options if (record := p.get_help_record(ctx))}
+
     def format_epilog(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         with formatter.section("Examples"):
             for example in self._examples:
                 formatter.write(f"  {example}\n")
+
+
+def _show_all(ctx: click.Context, _: click.Parameter, wanted: bool) -> None:
+    if wanted:
+        ctx.meta[_ALL] = True
+        click.echo(ctx.get_help())
+        ctx.exit()
+
+
+def _formats() -> str:
+    # Imported here, since the readers bring Arrow with them.
+    from mixscale.readers.registry import readable_formats
+
+    return f"Files, folders, patterns or s3:// URLs of {', '.join(readable_formats())}."
 
 
 def _methods() -> list[tuple[str, str]]:

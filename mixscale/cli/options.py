@@ -84,11 +84,15 @@ READING = group(
     option("header_row", "The row that holds the names, or 0 for none. Default: detected.", "N"),
     option("decimal", "The decimal mark, where text leaves it open."),
     option("date_order", "The order of dates such as 01/02/2024, where text leaves it open."),
-    option("snapshot", "A Delta table's version or an Iceberg snapshot. Default: the latest.", "N"),
+    option(
+        "snapshot",
+        "Read a lake table as it was: a version, a snapshot's id or name, or a time.",
+        "WHICH",
+    ),
 )
 AS_OF = option("as_of", "The day on which keys are described. Default: the last event's.", "DATE")
 LOG = group(
-    option("per", "Cluster one row for each value of this column of a log of events.", "KEY"),
+    option("per", "Roll a log up into one row for each value of this column.", "KEY"),
     option("time", "When each event happened. Default: the first column of dates.", "COLUMN"),
     AS_OF,
 )
@@ -148,7 +152,7 @@ LABELS = group(
 )
 OVERWRITE = switch("overwrite", "Write even if the output holds what cannot be made again.")
 FITTING = group(
-    option("k", "The number of clusters, a range to choose from, or auto (2..10).", "N|2..10|auto"),
+    option("k", "How many clusters: a number, a range such as 2..8, or auto. auto is 2..10.", "N"),
     option(
         "profile", "Leave these columns out, and describe them by cluster.", "A,B", multiple=True
     ),

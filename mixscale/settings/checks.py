@@ -58,7 +58,7 @@ _TYPES: dict[str, tuple[Any, str]] = {
         (str, "text"),
     ),
     **dict.fromkeys(("per", "time", "guide"), (str, "a column's name")),
-    "snapshot": (str | int, "a number"),
+    "snapshot": (str | int | dt.date, "a version, a name or a time"),
     **{
         f.name: (bool, "true or false") for group in GROUPS for f in fields(group) if f.type is bool
     },
