@@ -6,15 +6,36 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A bad option or bad input. The message says what is wrong, where, and what to do."""
+    """A bad option or bad input. The message says what is wrong, where, and what to do.
+
+    Example:
+        >>> try:
+        ...     mixscale.fit({"age": [21, 64]}, k=0)
+        ... except mixscale.InputError as error:
+        ...     print(error)
+        --k must be a whole number, 1 or more, not 0.
+    """
 
 
 class OutputBusyError(RuntimeError):
-    """Another run holds the output folder."""
+    """Another run holds the output folder.
+
+    Example:
+        >>> try:
+        ...     result = mixscale.fit({"age": [21, 23, 64]}, k=2, out="nightly")
+        ... except mixscale.OutputBusyError:
+        ...     print("last night's run is still going")
+    """
 
 
 class MixscaleWarning(UserWarning):
-    """What the command line prints as a warning, raised in Python."""
+    """What the command line prints as a warning, raised in Python.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="ignore", category=mixscale.MixscaleWarning):
+        ...     result = mixscale.fit({"pet": ["dog", "Dog", "cat"]}, k=2)
+    """
 
 
 class NothingToDo(Exception):

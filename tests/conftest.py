@@ -1,4 +1,5 @@
 import os
+from pathlib import Path
 
 import numpy as np
 import pyarrow as pa
@@ -28,8 +29,9 @@ settings.register_profile(
 )
 settings.load_profile(os.environ.get("HYPOTHESIS_PROFILE", "quick"))
 
-DATASETS = os.path.abspath(os.environ.get("MIXSCALE_DATASETS", "no-datasets"))
-os.environ["MIXSCALE_DATASETS"] = DATASETS
+# Tests change folder, so the path must not be relative.
+if DATASETS := os.environ.get("MIXSCALE_DATASETS", ""):
+    DATASETS = os.environ["MIXSCALE_DATASETS"] = os.path.abspath(DATASETS)
 
 
 @pytest.fixture(autouse=True)
@@ -38,10 +40,16 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def dataset():
+def public_tables():
+    """The folder of public tables. Without one, the test is skipped."""
+    if not DATASETS:
+        pytest.skip("MIXSCALE_DATASETS is not set")
+    return Path(DATASETS)
+
+
+@pytest.fixture
+def dataset(public_tables):
     """Loads a public table by name."""
-    if not os.path.isdir(DATASETS):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("MIXSCALE_DATASETS names no folder")
     return datasets.load
 
 

@@ -15,7 +15,7 @@ from pathlib import Path
 import pytest
 
 import mixscale
-from mixscale import api
+from mixscale import api, errors
 from tests.helpers import ROOT
 
 PAGES = pytest.mark.parametrize(
@@ -88,6 +88,7 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in slugs
 
 
-def test_the_examples_in_the_docstrings_give_what_they_show():
-    failed, tried = doctest.testmod(api, extraglobs={"mixscale": mixscale})
+@pytest.mark.parametrize("module", [api, errors], ids=lambda module: module.__name__)
+def test_the_examples_in_the_docstrings_give_what_they_show(module):
+    failed, tried = doctest.testmod(module, extraglobs={"mixscale": mixscale})
     assert (failed, tried > 0) == (0, True)

@@ -13,6 +13,8 @@ import pytest
 from data.make_census import write_census
 from tests.helpers import ROOT
 
+NEEDS_GIT = pytest.mark.skipif(not shutil.which("git"), reason="git is not on the PATH")
+
 
 def python(*arguments, **options):
     return subprocess.run(
@@ -20,7 +22,7 @@ def python(*arguments, **options):
     ).stdout
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", pytest.param("git", marks=NEEDS_GIT)])
 def test_an_installed_copy_runs_the_main_job_with_either_engine(source, tmp_path):
     for name in ("mixscale", "sql"):
         shutil.copytree(ROOT / name, f"copy/{name}", ignore=shutil.ignore_patterns("__pycache__"))
