@@ -17,6 +17,8 @@ class FileLayout:
     delimiter: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    # Whether a merged cell's value fills all its cells. It did not for a model of format 2.
+    fills_merged: bool = False
 
 
 @dataclass(frozen=True)

@@ -47,6 +47,8 @@ class Field:
     copy: pa.DataType | None = None
     # The input's column, where a batch has it under another name.
     source: str | None = None
+    # What the file says that it holds, such as a survey's question.
+    description: str | None = None
 
     @property
     def kind(self) -> Kind:
@@ -92,6 +94,7 @@ def unify(files: Sequence[Described]) -> dict[str, Field]:
     places: dict[str, int] = {}
     indexes: set[str] = set()
     categories: set[str] = set()
+    descriptions: dict[str, str] = {}
     for alike in _by_schema(files):
         schema = alike[0].schema
         check_names(alike[0].name, schema.names)
@@ -100,6 +103,8 @@ def unify(files: Sequence[Described]) -> dict[str, Field]:
         for place, field in enumerate(schema):
             places[field.name] = min(place, places.get(field.name, place))
             found.setdefault(field.name, {}).setdefault(field.type, []).append(alike)
+            if description := (field.metadata or {}).get(b"description"):
+                descriptions.setdefault(field.name, description.decode(errors="replace"))
     orders = _orders(files)
     fields = {}
     for name in sorted(found, key=lambda name: (places[name], name)):
@@ -124,6 +129,7 @@ def unify(files: Sequence[Described]) -> dict[str, Field]:
             aside="a pandas index" if name in indexes else None,
             varied=len(files) > 1 and name not in orders,
             codes=name in categories,
+            description=descriptions.get(name),
         )
     return fields
 

@@ -68,4 +68,5 @@ def _layout_from(stored: dict[str, Any]) -> FileLayout:
         delimiter,
         encoding,
         sheet,
+        bool(stored.get("fills_merged")),
     )
