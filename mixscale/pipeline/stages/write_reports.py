@@ -15,10 +15,13 @@ from mixscale.output.labels import spread_out
 from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.report import page, workbook
+from mixscale.report.hidden_cells import summary_without_cells
 
 
 def write_fit(job: Session, fitted: Fitted) -> Fitted:
     """Write the model and the reports, if there is an output folder, and commit it."""
+    if job.settings.hide_rows:
+        fitted = fitted._replace(summary=summary_without_cells(fitted.summary))
     if job.staging:
         with job.watch.stage("report"):
             write_json(job.staging / storage.FILE_NAME, storage.to_document(fitted.model))
