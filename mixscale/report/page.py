@@ -10,7 +10,8 @@ from mixscale.errors import counted
 from mixscale.explain.explanation import Explanation
 from mixscale.explain.subjects import percent
 from mixscale.report import charts
-from mixscale.report.verdicts import basis_of, outliers_of, verdict_of
+from mixscale.report.sentences import basis_of, outliers_of
+from mixscale.report.verdicts import verdict_of
 from mixscale.report.words import brief
 
 FILE_NAME = "report.html"
@@ -27,7 +28,7 @@ def fit_page(name: str, run: dict[str, Any], facts: Explanation, hide_rows: bool
     columns = [column for column in facts.figures if column.subject.outcome]
     columns += [by_name[name] for name in facts.strengths]
     most = max(_MOST_BARS // (run["k"] + 1), 1)
-    return _template("fit.html").render(
+    return template("fit.html").render(
         name=_short(name),
         run=run,
         facts=facts,
@@ -48,7 +49,7 @@ def fit_page(name: str, run: dict[str, Any], facts: Explanation, hide_rows: bool
 def drift_page(name: str, summary: dict[str, Any]) -> str:
     """The report of a prediction."""
     columns = sorted(summary["drift"]["columns"].items(), key=lambda pair: -pair[1]["psi"])
-    return _template("drift.html").render(
+    return template("drift.html").render(
         name=_short(name),
         run=summary,
         drift=summary["drift"],
@@ -72,7 +73,8 @@ def _grouped_by_reason(columns: dict[str, Any], outcomes: set[str]) -> dict[str,
     return groups
 
 
-def _colour(cluster: int) -> str:
+def colour(cluster: int) -> str:
+    """A segment's colour, in CSS."""
     # Beyond the palette, hues step by the golden angle, so that neighbours differ.
     if cluster < len(_COLOURS):
         return _COLOURS[cluster]
@@ -80,7 +82,8 @@ def _colour(cluster: int) -> str:
 
 
 @functools.cache
-def _template(name: str) -> Any:
+def template(name: str) -> Any:
+    """One of the files in templates/, ready to render."""
     import jinja2
 
     environment = jinja2.Environment(
@@ -97,5 +100,5 @@ def _template(name: str) -> Any:
         "rounded": percent,
         "whole_percent": charts.whole_percent,
     }
-    environment.globals |= {"colour": _colour, "shade": charts.shade, "bar": charts.bar}
-    return environment.get_template(name)
+    environment.globals |= {"colour": colour, "shade": charts.shade, "bar": charts.bar}
+    return environment.gettemplate(name)

@@ -9,8 +9,9 @@ import click
 
 from mixscale.errors import counted
 from mixscale.model.state import ModelState
+from mixscale.report.sentences import outliers_of
 from mixscale.report.text_layout import screen_width, table, wrapped
-from mixscale.report.verdicts import outliers_of, verdict_of
+from mixscale.report.verdicts import verdict_of
 from mixscale.report.words import brief, duration
 
 _MOST_LEVELS = 12

@@ -18,7 +18,8 @@ from mixscale.errors import counted
 from mixscale.explain.explanation import Explanation
 from mixscale.explain.figures import Figures
 from mixscale.explain.subjects import TIMES, Quantity
-from mixscale.report.verdicts import basis_of, verdict_of
+from mixscale.report.sentences import basis_of
+from mixscale.report.verdicts import verdict_of
 
 FILE_NAME = "clusters.xlsx"
 # A sheet has one row more, for the header.

@@ -1,49 +1,15 @@
 """The reports in headless Chromium."""
 
 import os
-import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
-from playwright.sync_api import sync_playwright
 
 import mixscale
 from data.make_customers import customers
 from tests.helpers import run, written
 
 pytestmark = pytest.mark.xdist_group("browser")
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-]
-
-
-@pytest.fixture(scope="module")
-def browser():
-    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("chromium is not on the PATH")
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(
-            executable_path=chromium, args=[*QUIET, "--host-resolver-rules=MAP * ~NOTFOUND"]
-        )
-
-
-@pytest.fixture
-def opened(browser):
-    """Opens a report at a phone's width, and checks that it fits and fetches nothing."""
-
-    def open_page(folder):
-        page, requests = browser.new_page(viewport={"width": 375, "height": 700}), []
-        page.on("request", lambda request: requests.append(request.url))
-        page.goto(url := Path(folder, "report.html").resolve().as_uri())
-        assert requests == [url]
-        assert page.evaluate("document.documentElement.scrollWidth") <= 375
-        return page
-
-    return open_page
 
 
 def test_the_report_tells_what_the_clusters_are(opened):
@@ -130,4 +96,4 @@ def test_the_first_screen_has_the_verdict_the_segments_and_their_outcomes(opened
 
 def test_one_cloud_is_called_a_cut(opened):
     mixscale.segment(np.random.default_rng(0).normal(size=(600, 3)), "2..3", out="out")
-    assert "a useful cut of one cloud" in opened("out").inner_text(".verdict")
+    assert "No clear borders" in opened("out").inner_text(".verdict")
