@@ -63,9 +63,12 @@ def check_replaceable(contents: Contents, intent: Intent) -> None:
             f"({listing(sorted(in_the_way), 3)}). Move them, choose another --out, or pass "
             "--overwrite to write beside them."
         )
-    if contents.command == "fit" != intent.command and "model.json" in contents.own:
+    loses_model = "model.json" in contents.own and intent.command != "fit"
+    replaces_only_its_own = intent.command in ("edit", "compare")
+    if contents.command not in (None, intent.command) and (loses_model or replaces_only_its_own):
+        what = "whose model" if loses_model else "which"
         raise InputError(
-            f"{place} holds the output of fit, whose model {intent.command} would destroy. "
+            f"{place} holds the output of {contents.command}, {what} {intent.command} would destroy. "
             "Choose another --out, or pass --overwrite to replace it."
         )
     if collected and not intent.incremental:

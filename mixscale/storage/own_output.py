@@ -12,7 +12,7 @@ HIDDEN_SUMMARY = "_run.json"
 JOURNAL = "_unfinished.json"
 RECORDS = SUMMARY, HIDDEN_SUMMARY, JOURNAL
 
-_COMMANDS = ("fit", "predict", "impute")
+_COMMANDS = ("fit", "predict", "impute", "edit", "compare")
 _DROPPINGS = {
     *(".ds_store", ".localized", ".appledouble", "__macosx", "icon\r", ".directory", "@eadir"),
     *("thumbs.db", "ehthumbs.db", "desktop.ini"),
