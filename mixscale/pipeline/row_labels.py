@@ -30,7 +30,8 @@ def gathered_at_once(source: Any) -> bool:
 class RowLabels:
     """The labels, or else all that it takes to work them out."""
 
-    values: Array | None
+    # For a log, a table of its keys and their labels.
+    values: Array | pa.Table | None
     # "pandas" or "polars", if the labels are to be that library's Series.
     library: str | None = None
     index: Any = None
@@ -44,7 +45,8 @@ class RowLabels:
     ) -> "RowLabels":
         library = _library(source)
         if values is not None:
-            return cls(values, library, source.index if library == "pandas" else None)
+            indexed = library == "pandas" and not isinstance(values, pa.Table)
+            return cls(values, library, source.index if indexed else None)
         if isinstance(source, str | os.PathLike | list | tuple):
             paths = source if isinstance(source, list | tuple) else [source]
             # The caller may change folder before asking.
@@ -54,6 +56,7 @@ class RowLabels:
         options = vars(settings.reading) | {
             "workers": settings.workers,
             "scratch": settings.scratch,
+            "as_of": settings.as_of,
         }
         return cls(None, library, None, source, options, fingerprint)
 
@@ -77,8 +80,10 @@ class RowLabels:
         return RowLabels(values, self.library)
 
     def like_the_input(self) -> Any:
-        """A Series for a pandas or Polars frame, and otherwise an array."""
+        """A Series for a pandas or Polars frame, and otherwise an array. For a log, a frame."""
         assert self.values is not None
+        if isinstance(self.values, pa.Table):
+            return _as_frame(self.values, self.library)
         if self.library == "pandas":
             import pandas
 
@@ -93,6 +98,19 @@ class RowLabels:
         """The fields, for a pickle. Paths are kept, but no lazy frame, and no query with its secrets."""
         storable = self.fingerprint and self.options and not self.options["query"]
         return vars(self if storable else replace(self, source=None, options=None))
+
+
+def as_given(values: Any, source: Any) -> Any:
+    """An array as it is, and a table of a log's keys as a frame: pandas for pandas, else Polars."""
+    return _as_frame(values, _library(source)) if isinstance(values, pa.Table) else values
+
+
+def _as_frame(table: pa.Table, library: str | None) -> Any:
+    if library == "pandas":
+        return table.to_pandas()
+    import polars
+
+    return polars.from_arrow(table)
 
 
 def _library(source: Any) -> str | None:

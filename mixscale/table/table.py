@@ -16,6 +16,7 @@ from mixscale.columns.schema import Field
 from mixscale.errors import InputError, suggestion
 from mixscale.readers.batches import BATCH_BYTES, Piece, rows_per_batch, rows_within_bytes
 from mixscale.table.batch_cache import KeptBatches
+from mixscale.table.roll_up.recipe import Recipe
 
 _BATCHES_PER_PARTITION = 2
 
@@ -85,6 +86,8 @@ class Table:
     metadata: dict[bytes, bytes] | None = None
     # That of its first text file or workbook.
     layout: FileLayout | None = None
+    # How its rows were made, if it is a log that has been rolled up.
+    recipe: Recipe | None = None
 
     @property
     def rows(self) -> int:
