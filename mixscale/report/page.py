@@ -101,4 +101,4 @@ def template(name: str) -> Any:
         "whole_percent": charts.whole_percent,
     }
     environment.globals |= {"colour": colour, "shade": charts.shade, "bar": charts.bar}
-    return environment.gettemplate(name)
+    return environment.get_template(name)
