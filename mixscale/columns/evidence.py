@@ -20,6 +20,8 @@ from mixscale.columns.reading import BOOLEAN, GAP_WORDS, cleaned
 
 # The different words that are kept, to tell a short list of levels.
 WORDS = 300
+# So many different whole numbers may be codes. More are amounts.
+FEW_CODES = 20
 _NUMBER_FORMS = {
     "integer": numerals.INTEGER,
     "bare": numerals.BARE,
@@ -64,6 +66,8 @@ class Evidence:
     date_formats: set[str] = field(default_factory=set)
     words: set[str] = field(default_factory=set)
     gap_words: set[str] = field(default_factory=set)
+    # The different cells of a typed source, until they are more than FEW_CODES.
+    first_cells: set[str] = field(default_factory=set)
     # By form: the first cell that does not have it, and one that does.
     strays: dict[str, Cell] = field(default_factory=dict)
     examples: dict[str, str] = field(default_factory=dict)
@@ -76,6 +80,8 @@ class Evidence:
         self.units |= later.units
         self.date_formats |= later.date_formats
         self.gap_words |= later.gap_words
+        if len(self.first_cells) <= FEW_CODES:
+            self.first_cells |= later.first_cells
         if len(self.words) <= WORDS:
             self.words |= later.words
         for form, cell in later.strays.items():
@@ -88,6 +94,12 @@ class Evidence:
         if one == other or 2 * max(one, other) < self.cells:
             return None
         return first if one > other else second
+
+    @property
+    def few_whole_numbers(self) -> bool:
+        """Whether the numbers are whole, few and repeated, as codes are."""
+        few = 0 < len(self.first_cells) <= min(FEW_CODES, self.cells / 2)
+        return few and self.forms["integer"] == self.numbers > 0
 
     @property
     def numbers(self) -> int:

@@ -126,7 +126,9 @@ class Settler:
                 return as_levels(replace(base, literal=found.forms["whole"] < found.cells), habits)
             return infer(field.name, found, base, habits, found.forms["list"] > 0)
         declared = field.stored is not None and pa.types.is_dictionary(field.stored)
-        if request.as_levels or not text.whole or (declared and not request.as_numbers):
+        # People mark codes by making them text, where their format has a type for numbers.
+        marked = declared or (found.few_whole_numbers and not (text.typeless or text.others))
+        if request.as_levels or not text.whole or (marked and not request.as_numbers):
             verdict = as_levels(base, habits)
         else:
             verdict = infer(field.name, found, base, habits, request.as_numbers)

@@ -15,9 +15,10 @@ from mixscale import cancellation
 from mixscale.columns.cells import column_of
 from mixscale.columns.conform import converted
 from mixscale.columns.copy_type import spellings
-from mixscale.columns.evidence import Evidence, examine, share_of_values
+from mixscale.columns.evidence import FEW_CODES, Evidence, examine, share_of_values
 from mixscale.columns.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.columns.level_names import strings
+from mixscale.columns.reading import cleaned
 from mixscale.columns.requests import ColumnRequest
 from mixscale.readers.batches import Piece, rows_within_bytes
 from mixscale.table.preview import Window
@@ -78,8 +79,15 @@ def _examine(requests: dict[str, ColumnRequest], piece: Piece) -> dict[str, Evid
         for name, request in requests.items():
             if (text := text_of(batch, name)) is not None:
                 evidence = examine(text, request.gap_words)[0]
+                if evidence.numbers and len(found[name].first_cells) <= FEW_CODES:
+                    evidence.first_cells = _first_cells(text, request)
                 if request.copied:
                     evidence.forms.update(spellings(text, request.gap_words))
                 found[name].add(evidence, piece.name, row)
         row += batch.num_rows
     return found
+
+
+def _first_cells(text: pa.Array, request: ColumnRequest) -> set[str]:
+    cells = cleaned(text.unique().cast(pa.string()), request.gap_words).drop_null().unique()
+    return set(cells.slice(0, FEW_CODES + 1).to_pylist())

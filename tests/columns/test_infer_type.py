@@ -114,3 +114,19 @@ def test_zones_are_applied_in_any_spelling():
 
 def test_a_gap_word_that_is_a_number_is_a_gap_in_typed_files_too():
     assert mixscale.describe(written({"x": [1, 3, -999]}), na="-999")["columns"]["x"]["mean"] == 2
+
+
+def test_a_few_whole_numbers_that_a_typed_source_holds_as_text_are_levels():
+    table = pa.table(
+        {"store": ["1", "2", "7"] * 20, "amount": [str(7 * (i % 30)) for i in range(60)]}
+    )
+    for source in (table, written(table)):
+        assert roles_of(source) == {"store": "categorical", "amount": "numeric"}
+    assert roles_of(table, numeric="store")["store"] == "numeric"
+    assert roles_of(saved(as_csv(table)))["store"] == "numeric"
+
+
+def test_amounts_are_not_taken_for_codes_because_each_file_has_few():
+    for part in range(5):
+        written({"x": [str(5 * part + i % 5) for i in range(50)]}, f"parts/{part}.parquet")
+    assert roles_of("parts") == {"x": "numeric"}
