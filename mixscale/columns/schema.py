@@ -12,6 +12,7 @@ import pyarrow as pa
 from pyarrow import types
 
 from mixscale import limits
+from mixscale.columns.derived import Aggregate, Derived
 from mixscale.columns.kinds import Kind, kind_of, plain_type
 from mixscale.columns.reading import Reading
 from mixscale.errors import InputError, listing
@@ -49,10 +50,17 @@ class Field:
     source: str | None = None
     # What the file says that it holds, such as a survey's question.
     description: str | None = None
+    # What it stands for, if it was made by rolling up a log.
+    derived: Derived | None = None
 
     @property
     def kind(self) -> Kind:
         return kind_of(self.type)
+
+    @property
+    def is_aggregate(self) -> bool:
+        """Whether the roll-up worked it out, so that there is nothing to guess about it."""
+        return self.derived is not None and self.derived.aggregate != Aggregate.VALUE
 
     @property
     def copied(self) -> "Field":

@@ -73,7 +73,8 @@ def choose_roles(table: Table, settings: RoleSettings) -> dict[str, RoleChoice]:
             raise InputError(f"column {name!r} {field.doubt}")
         role = roles.get(name) or _usual_role(field)
         order = _order(name, settings, field) if role == Role.ORDINAL else None
-        choices[name] = RoleChoice(field, role, named, settings.weight.get(name, 1.0), order)
+        importance = settings.weight.get(name, 1.0) * (field.derived.weight if field.derived else 1)
+        choices[name] = RoleChoice(field, role, named or field.is_aggregate, importance, order)
     return choices
 
 

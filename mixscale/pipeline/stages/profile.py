@@ -250,7 +250,11 @@ def _reconsidered(state: Profiled, when: str = "") -> Profiled:
 def _with_totals_noticed(state: Profiled) -> Profiled:
     if state.roles.row_weight is not None or any(REMEDY in text for text in state.table.warnings):
         return state
-    numbers = {name: state.raw.numbers[name] for name in state.used(Role.NUMERIC)}
+    numbers = {
+        name: state.raw.numbers[name]
+        for name in state.used(Role.NUMERIC)
+        if not state.choices[name].field.derived
+    }
     warning = totals_row(state.table, state.readers, numbers)
     return replace(state, noticed=(warning,)) if warning else state
 
