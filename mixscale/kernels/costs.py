@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from mixscale.arrays import Array
 from mixscale.kernels.bend import Bend
+from mixscale.kernels.guide import Guide
 
 
 class Averaging(NamedTuple):
@@ -57,6 +58,8 @@ class Costs:
     products: Array | None = None
     # Outliers get a cluster like any row, but pull no centre.
     outliers: Outliers | None = None
+    # Also added: how far the row's predicted outcome lies from the cluster's (see guide.py).
+    guide: Guide | None = None
 
     def __len__(self) -> int:
         return len(self.centres)

@@ -165,6 +165,7 @@ class Pass:
             or packed is None
             or bool(costs.averaging and costs.averaging.divergence)
             or self._products is not None
+            or costs.guide is not None
         )
         values = max(len(costs) * buffered, block.numbers.shape[1] // 2, WIDTH)
         step = max(_BUFFER_COSTS // values // ROWS, 1) * ROWS
@@ -186,6 +187,9 @@ class Pass:
                 priced = _Priced(rows, buffer, None, given, gaps, cheapest)
             if self._products is not None:
                 add_product_costs(rows.numbers, self._products, Workspace.of(rows), buffer)
+                priced = priced._replace(cheapest=None)
+            if costs.guide:
+                costs.guide.add_costs(rows, buffer)
                 priced = priced._replace(cheapest=None)
             yield self._averaged(priced)
 
