@@ -1,0 +1,161 @@
+"""The stage that steers the clusters toward an outcome, and then says how much of it they explain."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from mixscale.arrays import Array
+from mixscale.errors import InputError, listing
+from mixscale.evaluate.explained import explained, explained_by_each_column, group_means
+from mixscale.kernels.block import Block
+from mixscale.kernels.passes import Pass
+from mixscale.methods.method import Method
+from mixscale.methods.outcome_scores import FOLDS, Examples, learn_guides
+from mixscale.methods.tails import bend_for, sorted_columns
+from mixscale.model.state import ModelState
+from mixscale.parallel.rows import TableRows
+from mixscale.pipeline.fitted import Fitted
+from mixscale.pipeline.session import Session
+from mixscale.pipeline.stages.guide_examples import draw_examples, profile_outcome
+from mixscale.pipeline.stages.search import Found
+from mixscale.search.restarts import Search
+from mixscale.search.sample import Sample
+from mixscale.settings import Settings
+
+# Shares of the outcome's variance: for the segments, and for a single column.
+_NEXT_TO_NOTHING, _GIVEN_AWAY = 0.02, 0.9
+# The size of each search that checks the guide.
+_ROWS, _ROWS_PER_CLUSTER, _STARTS = 2400, 32, 3
+
+
+def with_guide(settings: Settings) -> Settings:
+    """The settings, with any guide left out of the columns and described as `--profile` is."""
+    if settings.guide is None:
+        return settings
+    if settings.method not in ("auto", "robust"):
+        raise InputError(
+            f"--guide does not apply to --method {settings.method}. "
+            "Leave it out, or choose --method robust."
+        )
+    profile = tuple(dict.fromkeys((settings.guide, *settings.profile)))
+    return replace(settings, method="robust", profile=profile)
+
+
+def guide_of(job: Session, earlier: ModelState | None) -> "Guided | Unguided":
+    """What steers this fit."""
+    if job.settings.guide is not None:
+        return Guided(job, job.settings.guide)
+    if earlier and (name := earlier.options.get("guide")):
+        job.warn(
+            f"the model in --start was guided by {name!r}, and this fit is not, so its segments "
+            "may move far. Pass --guide again to keep them."
+        )
+    return Unguided()
+
+
+class Unguided:
+    """Takes the place of `Guided` in a fit without an outcome."""
+
+    def steer(self, method: Method, rows: TableRows) -> Method:
+        return method
+
+    def account(self, fitted: Fitted, found: Found) -> Fitted:
+        return fitted
+
+
+class Guided:
+    """Guides one fit, in two steps that go before and after its search."""
+
+    def __init__(self, job: Session, name: str) -> None:
+        self._job, self._name = job, name
+        with job.watch.stage("guide"):
+            self._outcome = profile_outcome(job, name)
+
+    def steer(self, method: Method, rows: TableRows) -> Method:
+        """The calibrated method with its guide, unless the columns tell nothing of the outcome."""
+        job = self._job
+        with job.watch.stage("guide"):
+            drawn, self._targets = draw_examples(job, self._outcome, rows)
+            assert method.bend
+            folds = np.random.default_rng([job.settings.seed, 20]).permutation(len(drawn)) % FOLDS
+            self._examples = Examples(method.bend(drawn), _bent(self._targets, drawn), folds)
+            alone = explained_by_each_column(*self._examples)
+            guides = learn_guides(self._examples, method.basis)
+        columns = rows.source.encoding.columns
+        self._leaks = [columns[j].name for j in np.flatnonzero(alone >= _GIVEN_AWAY)]
+        if self._leaks:
+            job.warn(
+                f"{self._name!r} is given away by {listing(self._leaks, 6)}: one column alone "
+                f"explains {alone.max():.0%} of it. If such a column is known only once the outcome "
+                "is, the segments will be of no use on new rows, so name it in --ignore."
+            )
+        return replace(method, guide=guides.whole, fold_guides=guides.by_fold) if guides else method
+
+    def account(self, fitted: Fitted, found: Found) -> Fitted:
+        """Add to the summary how much of the outcome the segments explain on unseen rows."""
+        job, search, steered = self._job, found.search, found.search.method.guide is not None
+        with job.watch.stage("guide"):
+            by_fold = job.runner.each(
+                "Checking the guide", "folds", partial(self._labels, found), range(FOLDS)
+            )
+        plain, bent = (
+            self._held_out(targets, by_fold, search.method.k)
+            for targets in (self._targets, self._examples.targets)
+        )
+        if not steered:
+            job.warn(
+                f"the other columns tell next to nothing of {self._name!r}: on rows that the guide "
+                "never saw, it did no better than chance. So the segments were found without it."
+            )
+        elif max(plain, bent) < _NEXT_TO_NOTHING:
+            job.warn(
+                f"the segments explain next to nothing of {self._name!r}: {max(plain, bent):.1%} on "
+                "rows that the guide never saw. Add columns that bear on it, or pass it as "
+                "--profile instead."
+            )
+        rows = len(self._targets)
+        document: dict[str, Any] = {
+            "column": self._name,
+            "steered": steered,
+            "explained": plain,
+            "explained_bent": bent,
+            "rows": rows,
+            "sampled": rows < self._outcome.count,
+            "given_away_by": self._leaks,
+        }
+        model = replace(fitted.model, options=fitted.model.options | {"guide": self._name})
+        return fitted._replace(model=model, summary=fitted.summary | {"guide": document})
+
+    def _labels(self, found: Found, fold: int) -> Array:
+        """The examples' clusters, in a fit that knows nothing of this fold's outcomes."""
+        search, method, costs = found.search, found.search.method, found.run.best.costs
+        if method.guide is None:
+            return Pass(replace(costs, bend=None)).cheapest(self._examples.rows)[0]
+        assert method.bend
+        rng = np.random.default_rng([method.settings.seed, 21, fold])
+        rows = search.sample.at_most(
+            max(_ROWS, _ROWS_PER_CLUSTER * method.k), method.basis.weight, rng
+        )
+        settings = replace(method.settings, n_init=_STARTS, seed=method.settings.seed + fold + 1)
+        blind = replace(method, guide=method.fold_guides[fold], settings=settings)
+        again = Search(search.rows, Sample(method.bend(rows), whole=False), blind)
+        return Pass(again.alone().best.costs).cheapest(self._examples.rows)[0]
+
+    def _held_out(self, targets: Array, by_fold: list[Array], k: int) -> float:
+        """The share explained when each fold's rows get their cluster's mean in the other folds."""
+        weights, predicted = self._examples.rows.row_weights(), np.empty(targets.shape)
+        for fold, labels in enumerate(by_fold):
+            seen = self._examples.folds != fold
+            means = group_means(labels[seen], targets[seen], weights[seen], k)
+            predicted[~seen] = means[labels[~seen]]
+        return explained(targets, predicted, weights)
+
+
+def _bent(targets: Array, rows: Block) -> Array:
+    """A number with its long tails drawn in, as the columns' are. Indicators stay as they are."""
+    if targets.shape[1] > 1:
+        return targets
+    outcome = replace(rows, numbers=targets.astype(np.float32))
+    return bend_for(sorted_columns(outcome))(outcome).numbers.astype(np.float64)
