@@ -75,6 +75,12 @@ class Reading:
         """The gap words that are numbers, such as -999. They are gaps in a column of any numeric type."""
         return [float(word) for word in self.gap_words if re.match(numerals.BARE, word)]
 
+    @property
+    def padded_whole_number(self) -> str:
+        """The pattern of a level such as 7.0. Where the comma is the decimal mark, 7.000 is none."""
+        zeros = "(0|00|0{4,})" if self.decimal == "," else "0+"
+        return rf"^-?(0|[1-9]\d*)\.{zeros}$"
+
     def without_placeholders(
         self, numbers: pa.Array | pa.ChunkedArray
     ) -> pa.Array | pa.ChunkedArray:
@@ -101,9 +107,7 @@ class Reading:
             # 7 and 7.0 are one level. Any other spelling may matter: 1.1 is not version 1.10.
             if self.literal or not pc.any(pc.match_substring(cells, ".0")).as_py():
                 return None
-            # Where the comma is the decimal mark, 7.000 is seven thousand.
-            zeros = r"(0|00|0{4,})" if self.decimal == "," else "0+"
-            whole = only(cells, matching(cells, rf"^-?(0|[1-9]\d*)\.{zeros}$"))
+            whole = only(cells, matching(cells, self.padded_whole_number))
             return pc.replace_substring_regex(whole, r"\.0+$", "")
         named = as_text(self.values(cells))
         if self.kind == Kind.NUMBER:

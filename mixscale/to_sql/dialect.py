@@ -29,6 +29,8 @@ class Dialect(ABC):
     DECIMAL: ClassVar[str] = "DECIMAL(38, 9)"
     # How a regular expression's replacement names a group, before the group's number.
     GROUP: ClassVar[str] = "\\"
+    # The last argument of a replacement that does not stop at the first match.
+    ALL: ClassVar[str] = ""
     # Whether "Age" and "age" can be two columns.
     names_have_case: ClassVar[bool] = False
     # Whether `micros` takes any kind of time, and reads one without a zone as UTC.
@@ -39,6 +41,10 @@ class Dialect(ABC):
     def name(self, name: str) -> str:
         """A column's name, quoted."""
         return '"' + name.replace('"', '""') + '"'
+
+    def column(self, name: str) -> str:
+        """The value of a table's column."""
+        return self.name(name)
 
     def table(self, parts: list[str]) -> str:
         return ".".join(map(self.name, parts))
@@ -57,8 +63,20 @@ class Dialect(ABC):
         """As `text`, but with dates in ISO's form whatever the connection's settings."""
         return self.text(value)
 
+    def cast(self, value: str, kind: str) -> str:
+        return f"CAST({value} AS {kind})"
+
     def double(self, value: str) -> str:
-        return f"CAST({value} AS {self.DOUBLE})"
+        return self.cast(value, self.DOUBLE)
+
+    def replaced(self, text: str, pattern: str, new: str, everywhere: bool = False) -> str:
+        """`new` names the pattern's groups as \\1 does. Unless `everywhere`, it must begin with ^."""
+        new = self.string(new.replace("\\", self.GROUP))
+        return f"REGEXP_REPLACE({text}, {self.string(pattern)}, {new}{self.ALL * everywhere})"
+
+    def parsed_time(self, text: str, formats: Sequence[str]) -> str | None:
+        """A time by the first of strptime's formats that fits, if the database has such a function."""
+        return None
 
     def trimmed(self, text: str, characters: str) -> str:
         """`characters` is plain text."""
@@ -141,6 +159,9 @@ def number(value: float) -> str:
     text = repr(float(value))
     text = text if "e" in text else f"{text}e0"
     return f"({text})" if text.startswith("-") else text
+
+
+LARGEST = number(np.finfo(float).max)
 
 
 def digits(values: Array) -> str:

@@ -1,20 +1,21 @@
 """`Encoding` in SQL: from a table's cells to what a block would hold."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from mixscale.blocks.columns import Bins, NumericColumn
 from mixscale.columns.reading import Reading
 from mixscale.filling.constants import Constants
 from mixscale.model.state import ModelState
-from mixscale.to_sql import case_fold, quantities
-from mixscale.to_sql.dialect import number
+from mixscale.to_sql import cells
+from mixscale.to_sql.dialect import LARGEST, number
 from mixscale.to_sql.lookups import LevelFinder
 from mixscale.to_sql.steps import Steps, joined
 from mixscale.to_sql.terms import GAP, LevelCosts, Row
 
 # The pass caps a number this many deviations out.
 _FARTHEST = 1e12
-_LARGEST = number(np.finfo(float).max)
 
 
 class Encoder:
@@ -57,11 +58,12 @@ class Encoder:
         if order is not None:
             ranks = self._finder.found(column.name, reading, order, range(len(order)), None, None)
             return self._steps.dialect.double(ranks)
-        value = self._steps.let(quantities.quantity(column, reading, self._steps))
+        reading, steps = replace(reading, kind=column.kind), self._steps
+        value = steps.let(cells.quantity(column.name, reading, steps, column.reader.anchor))
         low, high = np.clip(column.reader.bounds or (low, high), low, high)
         capped = f"LEAST(GREATEST({value}, {number(low)}), {number(high)})"
         # NaN and infinity fail this test in every dialect.
-        return f"CASE WHEN ABS({value}) <= {_LARGEST} THEN {capped} END"
+        return f"CASE WHEN ABS({value}) <= {LARGEST} THEN {capped} END"
 
     def _standardised(self, column: NumericColumn) -> str:
         reach = min(_FARTHEST * column.scale, 1e307)
@@ -105,7 +107,6 @@ class Encoder:
     def _is_missing(self, name: str) -> str:
         """For a column that is not encoded. In a number, infinity is a gap too."""
         dialect = self._steps.dialect
-        cell = dialect.name(name)
-        text = self._steps.let(case_fold.without_space(dialect.text(cell), dialect))
+        cell, text = dialect.column(name), cells.trimmed_text(name, self._steps)
         infinite = f"{dialect.is_number(cell)} AND {dialect.matches(f'LOWER({text})', 'inf')}"
-        return f"({self._finder.is_gap(cell, text, self._reading(name))} OR {infinite})"
+        return f"({cells.is_missing(name, text, self._reading(name), self._steps)} OR {infinite})"

@@ -16,6 +16,7 @@ _SOURCE = "_mx_source"
 class DuckDb(Dialect):
     title = "DuckDB"
     TEXT, DOUBLE, SINGLE, INSTANT = "TEXT", "DOUBLE", "REAL", "TIMESTAMPTZ"
+    ALL = ", 'g'"
     counts_any_time = True
 
     def string(self, text: str) -> str:
@@ -38,6 +39,9 @@ class DuckDb(Dialect):
 
     def micros(self, time: str) -> str:
         return f"EPOCH_US({time})"
+
+    def parsed_time(self, text: str, formats: Sequence[str]) -> str:
+        return f"TRY_STRPTIME({text}, {self.strings(formats)})"
 
     def array(self, values: Array, kind: str) -> str:
         return f"CAST('[{digits(values)}]' AS {kind}[])"
@@ -63,9 +67,19 @@ class DuckDb(Dialect):
         return self._nested(source, stages, outputs, "EXCLUDE")
 
 
+class DuckDbRules(DuckDb):
+    """For conditions that people read. What a cast cannot read is NULL, as it was a gap in the fit."""
+
+    def cast(self, value: str, kind: str) -> str:
+        return f"TRY_CAST({value} AS {kind})"
+
+    is_among = Dialect.is_among
+
+
 class Postgres(Dialect):
     title = "PostgreSQL"
     TEXT, DOUBLE, SINGLE, INSTANT = "TEXT", "DOUBLE PRECISION", "REAL", "TIMESTAMPTZ"
+    ALL = ", 'g'"
     names_have_case = counts_any_time = True
 
     def string(self, text: str) -> str:
@@ -230,6 +244,7 @@ class BigQuery(Dialect):
         return self._nested(source, stages, outputs, "EXCEPT")
 
 
+RULES = DuckDbRules()
 DIALECTS: dict[str, Dialect] = {
     "duckdb": DuckDb(),
     "postgres": Postgres(),

@@ -12,7 +12,7 @@ from mixscale.columns.level_names import level_keys, strings
 from mixscale.columns.reading import Reading
 from mixscale.columns.schema import Kind
 from mixscale.errors import InputError
-from mixscale.to_sql import case_fold, quantities
+from mixscale.to_sql import case_fold, cells
 from mixscale.to_sql.steps import Steps
 
 _TIMESTAMP = re.compile(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d")
@@ -50,15 +50,15 @@ class LevelFinder:
                 f"column {name!r} has levels of the kind {reading.kind}, which each database spells "
                 "in its own way. Fit on text or on a number."
             )
-        dialect, cell = self.steps.dialect, self.steps.dialect.name(name)
-        text = self.steps.let(case_fold.without_space(dialect.text(cell), dialect))
+        dialect, cell = self.steps.dialect, self.steps.dialect.column(name)
+        text = cells.trimmed_text(name, self.steps)
         spelling, instants = self._spelling(cell, text, reading), _are_instants(reading, levels)
         if instants:
             value, places = self._instants(name, reading, levels)
         else:
             value, places = self._numbers(cell, text, reading, levels)
         if places and not instants:
-            spelling = self._without_zeros(cell, text, spelling, reading)
+            spelling = cells.without_zeros(name, text, spelling, reading, dialect)
         wanted: dict[str, int] = {}
         for key, own in zip(
             level_keys(strings(levels), self.exact).to_pylist(), numbers, strict=True
@@ -78,15 +78,8 @@ class LevelFinder:
                 else f"COALESCE({number}, {by_value})"
             )
         number = number if unseen is None else f"COALESCE({number}, {unseen})"
-        blank = self.is_gap(cell, text, reading)
+        blank = cells.is_missing(name, text, reading, self.steps)
         return f"CASE WHEN {blank} THEN {'NULL' if gap is None else gap} ELSE {number} END"
-
-    def is_gap(self, cell: str, text: str, reading: Reading) -> str:
-        """Whether a cell, whose trimmed text is given too, is missing. A number's NaN is."""
-        blank = quantities.is_gap(text, reading, self.steps)
-        if {"NaN", "nan"} <= set(reading.gap_words):
-            return blank
-        return f"({blank} OR {self.steps.dialect.is_number(cell)} AND LOWER({text}) = 'nan')"
 
     def _by_name(self, text: str, numbers: dict[str, int]) -> str:
         dialect, spelled = self.steps.dialect, dict[str, int]()
@@ -111,16 +104,6 @@ class LevelFinder:
             )
         return name
 
-    def _without_zeros(self, cell: str, text: str, otherwise: str, reading: Reading) -> str:
-        """The number 1.50 is named 1.5. In text only the zeros of a whole number, as in 7.0, go."""
-        dialect = self.steps.dialect
-        padded = f"{dialect.is_number(cell)} AND " + dialect.matches(text, r"^-?\d+\.\d*0$")
-        if reading.kind == Kind.TEXT and not reading.literal:
-            zeros = "(0|00|0{4,})" if reading.decimal == "," else "0+"
-            padded += " OR " + dialect.matches(text, rf"^-?(0|[1-9]\d*)\.{zeros}$")
-        short = dialect.without_ending(dialect.without_ending(text, "0"), ".")
-        return f"CASE WHEN {padded} THEN {short} ELSE {otherwise} END"
-
     def _numbers(self, cell: str, text: str, reading: Reading, levels: Sequence[str]) -> _Valued:
         """Databases spell 0.00001 and 1e+21 in many ways, so numbers are also found by value."""
         spelled = strings(levels).dictionary_encode()
@@ -137,14 +120,14 @@ class LevelFinder:
         # Through its text, so that a 32-bit 0.1 stays 0.1. Adding 0 makes -0 into 0.
         typed = f"WHEN {dialect.is_number(cell)} THEN {dialect.double(text)}"
         if reading.kind == Kind.NUMBER:
-            typed += f" ELSE {quantities.written_number(text, reading, self.steps)}"
+            typed += f" ELSE {cells.written_number(text, reading, dialect)}"
         return _Valued(f"CASE WHEN {rounded} THEN NULL {typed} END + 0e0", places)
 
     def _instants(self, name: str, reading: Reading, levels: Sequence[str]) -> _Valued:
         """A time's text depends on the connection's zone, so times are found by their microseconds."""
         micros, formats, _ = dates.parse(strings(levels), dates.FORMATS[:1])
         places = {float(micros[place]): int(place) for place in np.flatnonzero(formats >= 0)}
-        value = quantities.written_instant(name, reading, self.steps)[1]
+        value = cells.written_instant(name, reading, self.steps)[1]
         return _Valued(self.steps.dialect.double(value), places)
 
 
