@@ -75,7 +75,8 @@ READING = group(
     option("sheet", "The sheet to read from a workbook. Default: the longest.", "NAME"),
     option(
         "na",
-        "The words that are gaps in text files. Default: NA, N/A, NULL, ? and the like.",
+        "The words that are gaps. Default: NA, N/A, NULL, ? and the like. COLUMN=A,B adds words "
+        "for one column, and COLUMN= says that none of its gaps are to be guessed.",
         "A,B",
         multiple=True,
     ),
@@ -103,8 +104,18 @@ MISSING = group(
 LABEL = option("label", "Known classes: left out of the fit, and used for scores.", "COLUMN")
 EXACT_LEVELS = switch("exact_levels", "Keep apart levels that differ in letter case or space.")
 COLUMNS = group(
-    option("columns", "Use only these columns.", "A,B", multiple=True),
-    option("ignore", "Leave these columns out.", "A,B", multiple=True),
+    option(
+        "columns",
+        "Use only these columns. A name may be a pattern, such as 'q*'.",
+        "A,B",
+        multiple=True,
+    ),
+    option(
+        "ignore",
+        "Leave these columns out. A name may be a pattern, such as 'q*'.",
+        "A,B",
+        multiple=True,
+    ),
     option("numeric", "Read these columns as numbers.", "A,B", multiple=True),
     option("categorical", "Read these columns as levels.", "A,B", multiple=True),
     option("ordinal", "An ordered column and its levels.", "SIZE=S,M,L", multiple=True),
@@ -162,7 +173,10 @@ FITTING = group(
     toggle("stability", "Repeat the fit on parts of the rows, and say how far the segments hold."),
     *(LOG, SCALING, METHOD, COLUMNS, SEARCH, LABELS),
     switch("excel", "Also write clusters.xlsx."),
-    switch("hide_rows", "Leave real rows out of the report."),
+    switch(
+        "hide_rows",
+        "Keep real rows out of the reports. Nor do they show a level that under 5 rows share.",
+    ),
     OVERWRITE,
 )
 DISPLAY = group(

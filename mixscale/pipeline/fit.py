@@ -4,16 +4,17 @@ from typing import Any
 
 from mixscale.methods.registry import resolve
 from mixscale.model import storage
-from mixscale.model.match_columns import remembered
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras
 from mixscale.pipeline.fitted import Fitted
+from mixscale.pipeline.log_options import following
 from mixscale.pipeline.session import session
 from mixscale.pipeline.stages.build_model import build_model
 from mixscale.pipeline.stages.encode import choose_encoding
 from mixscale.pipeline.stages.explain import Explainer, Unexplained
 from mixscale.pipeline.stages.label_fit import label_fit
 from mixscale.pipeline.stages.record import record_fit
+from mixscale.pipeline.stages.roll_up import roll_up
 from mixscale.pipeline.stages.search import find_clusters, with_k
 from mixscale.pipeline.stages.write_reports import write_fit
 from mixscale.progress import Progress
@@ -37,11 +38,10 @@ def fit(
     earlier = storage.load_model(settings.start) if settings.start else earlier
     settings = with_k(settings, earlier)
     resolve(settings.for_method)
-    known = remembered(earlier) if earlier else None
+    settings, known = following(earlier, settings)
     with session("fit", source, settings, progress, known, [settings.start]) as job:
-        # A stage that turns one table into another takes the job and returns it, as this one does.
-        job = job.with_batch_cache()
-        extras = Extras.of(job.table, settings.output, settings.label, settings.outliers)
+        job = roll_up(job).with_batch_cache()
+        extras = Extras.of(job.table, job.settings.output, job.settings.label, settings.outliers)
         encoded = choose_encoding(job)
         explainer = Explainer(job, encoded.profiled) if explained else Unexplained()
         found = find_clusters(job, encoded, earlier)

@@ -21,9 +21,11 @@ from mixscale.output.overwrite import Intent
 from mixscale.output.reruns import recipe_of, would_repeat
 from mixscale.parallel.rows import BlockSource, MemoryBudget, Shelf, TableRows
 from mixscale.parallel.runner import Runner
+from mixscale.pipeline.log_options import check_log_options, for_opening
 from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
 from mixscale.readers.stage import Stage
+from mixscale.report.hidden_cells import without_cells
 from mixscale.search.checkpoint import Checkpoint
 from mixscale.settings import Resources, Settings
 from mixscale.storage.list_files import Wanted
@@ -57,8 +59,11 @@ class Session:
     output: Output | None
     watch: Stopwatch
     closing: ExitStack
+    scratch: Scratch
     warnings: list[str] = field(default_factory=list)
     increment: Increment | None = None
+    # What a stage that replaced the table adds to the summary.
+    amend: Callable[[dict[str, Any]], dict[str, Any]] = dict
 
     @property
     def staging(self) -> Place | None:
@@ -100,12 +105,14 @@ class Session:
 
     def warn(self, *warnings: str) -> None:
         """Tell the user now, and keep the words for the summary."""
-        self.warnings.extend(warnings)
         for warning in warnings:
+            hidden = self.settings.hide_rows
+            self.warnings.append(without_cells(warning, self.table.fields) if hidden else warning)
             self.runner.progress.tell("warning", warning)
 
     def finish(self, summary: dict[str, Any], name: str = SUMMARY) -> dict[str, Any]:
         """Complete the summary and commit the output."""
+        summary = self.amend(summary)
         self.warn(*summary.pop("warnings", ()))
         for note in summary.get("notes", ()):
             self.runner.progress.tell("note", note)
@@ -164,6 +171,7 @@ def session(
     `known` is how a model's table was read, and `models` are the files that the result also depends on.
     With `may_be_empty`, an input without rows is a table without partitions, and no error.
     """
+    check_log_options(command, settings)
     watch = Stopwatch()
     with ExitStack() as stack:
         scratch = stack.enter_context(closing(Scratch(settings.scratch)))
@@ -183,9 +191,12 @@ def session(
         runner = stack.enter_context(_runner(settings.resources, progress))
         with watch.stage("open"):
             each = partial(runner.each, "Opening", "parts")
-            copied = ("all",) if command == "impute" or settings.excel else settings.keep
+            copied: Sequence[str] = (
+                ("all",) if command == "impute" or settings.excel else settings.keep
+            )
+            roles, copied = for_opening(settings, copied)
             stage = Stage(scratch.folder, settings.reading, settings.resources, copied=copied)
-            opening = partial(open_table, stage=stage, roles=settings.roles, known=known, each=each)
+            opening = partial(open_table, stage=stage, roles=roles, known=known, each=each)
             if may_be_empty:
                 table = _rows_if_any(
                     inputs, partial(opening, by_file=settings.incremental, may_be_empty=True)
@@ -193,7 +204,18 @@ def session(
             else:
                 table = opening(inputs)
         job = Session(
-            command, settings, recipe, inputs, table, runner, output, watch, stack, [], increment
+            command,
+            settings,
+            recipe,
+            inputs,
+            table,
+            runner,
+            output,
+            watch,
+            stack,
+            scratch,
+            [],
+            increment,
         )
         job.warn(*(increment.warnings if increment else ()), *table.warnings)
         yield job

@@ -99,8 +99,7 @@ def checked(name: str, value: Any) -> Any:
     if name in _NAME_LISTS:
         return (value,) if isinstance(value, str) else tuple(map(str, value))
     if name == "na":
-        entries = [value] if isinstance(value, str) else value
-        return tuple(word.strip() for entry in entries for word in entry.split(","))
+        return _gap_words(value)
     if name == "as_of":
         return _day(value)
     if name == "snapshot":
@@ -144,6 +143,17 @@ def _k_range(value: Any) -> range:
     if not 0 <= _whole("k", high) - _whole("k", low) < 100:
         raise InputError(f"--k {value} must run upward over at most 100 values, as --k 2..10 does.")
     return range(int(low), int(high) + 1)
+
+
+def _gap_words(value: Any) -> tuple[str, ...]:
+    """Words, and entries such as age=98,99 that give the words of some columns."""
+    if isinstance(value, Mapping):
+        lists = {name: map(_level_name, _levels(words)) for name, words in value.items()}
+        value = [f"{name}={','.join(words)}" for name, words in lists.items()]
+    words = []
+    for entry in [value] if isinstance(value, str) else map(_level_name, value):
+        words += [entry] if "=" in entry else entry.split(",")
+    return tuple(word.strip() for word in words)
 
 
 def _day(value: Any) -> str:

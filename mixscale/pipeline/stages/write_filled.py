@@ -54,7 +54,7 @@ class TableFiller:
                 with partition.blamed():
                     if field.name in filled and (gaps := read_gaps(batch, field.name)).any():
                         values = self._values(field, block, gaps)
-                        if field.reading and own.kind == Kind.TEXT and field.kind != Kind.TEXT:
+                        if field.reading and own.kind != field.kind:
                             values = field.reading.spelled(values)
                         column = replaced(batch, own, gaps, values)
                         counts[field.name] += int(gaps.sum())
