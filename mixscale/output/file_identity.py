@@ -5,10 +5,13 @@ import os
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
+from urllib.parse import unquote
 
 from mixscale.output.history import Entry, History
 from mixscale.storage.places import Place
+from mixscale.table.inputs import fingerprint
 
 # A file's digest covers this many bytes at each end, and so all of a small file.
 _END_BYTES = 2**21
@@ -33,6 +36,13 @@ class InputFile:
             digest.update(file.read(_END_BYTES))
         return digest.hexdigest()
 
+    def noted_in(self, entry: Entry, output: str) -> Entry:
+        """The entry, with all that a later run needs to know this file again."""
+        path = entry.path if self.is_at(entry.path) and not entry.assumed else self.path
+        inode = self.node[1] if self.node else None
+        noted = replace(entry, path=path, output=output, seal=self.seal, inode=inode)
+        return replace(noted, assumed=False, whole_url=not self.place.is_local)
+
     def is_as_in(self, entry: Entry) -> bool:
         """Whether its rows are known to be those that were labelled."""
         if self.seal is None or entry.stamp != self.stamp:
@@ -42,6 +52,13 @@ class InputFile:
         # A new owner, mode or hard link breaks the seal too. A small file's digest settles it.
         small = self.stamp[0] <= 2 * _END_BYTES
         return small and entry.digest is not None and entry.digest == self.digest
+
+    @property
+    def cut_urls(self) -> list[str]:
+        """What version 0.1.0 may have made of its URL, by taking an @ in the path for the end of keys."""
+        scheme, _, rest = self.place.name.partition("://")
+        parts = rest.split("@")
+        return [f"{scheme}://{'@'.join(parts[first:])}" for first in range(1, len(parts))]
 
     def is_at(self, path: str | None) -> bool:
         """Whether a path leads to this very file."""
@@ -60,10 +77,11 @@ def recognised(history: History, files: list[InputFile]) -> list[list[str]]:
     # Each of the signs needs the two to share a trait, which spares comparing every pair.
     for name, entry in others.items():
         traits = history.moved(entry), str(entry.stamp), _address(entry.path), _node(entry.path)
-        for trait in filter(None, traits):
+        for trait in filter(None, {*traits, name}):
             by_trait[trait].append(name)
     for file, names in zip(files, found, strict=True):
-        for trait in filter(None, (file.node, str(file.stamp), _address(file.path))):
+        urls = [] if file.place.is_local else [file.place.name, *file.cut_urls]
+        for trait in filter(None, (file.node, str(file.stamp), _address(file.path), *urls)):
             for name in by_trait.get(trait, ()):
                 wanted = name in others and (others[name].assumed or not names)
                 if wanted and any(_signs(history, name, others[name], file)):
@@ -93,12 +111,27 @@ def _signs(history: History, name: str, entry: Entry, file: InputFile) -> Iterat
     if not file.place.is_local and _address(entry.path) == _address(file.path):
         # Its store is reached by another endpoint, or format 1 recorded none.
         yield entry.assumed or (unchanged and entry.seal == file.seal)
+    if not file.place.is_local and not entry.whole_url:
+        yield _has_released_url(history, name, entry, file)
     if entry.assumed and unchanged and file.place.is_local:
         # Format 1 did not record where a relative name started from.
         parts = [part for part in name.split("/") if part != ".."]
         ending = "/" + "/".join(parts)
         elsewhere = entry.path and list(Place.of(entry.path).stamp()) == entry.stamp
         yield (file.path.endswith(ending) or file.place.path.endswith(ending)) and not elsewhere
+
+
+def _has_released_url(history: History, name: str, entry: Entry, file: InputFile) -> bool:
+    """Whether an entry is this file's, under the URL that version 0.1.0 made of it."""
+    if name == file.place.name:
+        return entry.assumed or unquote(entry.path or "") == unquote(file.path)
+    if name not in file.cut_urls:
+        return False
+    # Other files have the same cut URL. Only the last run's fingerprint covers a whole path.
+    last = history.last_input
+    if (last.get("name"), last.get("files")) == (name, 1):
+        return last["fingerprint"] == fingerprint([(file.place.path, *(entry.stamp or ()))])
+    return entry.stamp == file.stamp and entry.seal in (None, file.seal)
 
 
 def _node(path: str | None) -> tuple[int, int] | None:

@@ -1,6 +1,5 @@
 """The record of which input files have labels in a folder: `inputs` in its summary."""
 
-import hashlib
 import os
 import posixpath
 import re
@@ -15,6 +14,7 @@ from pyarrow.fs import FileType
 from mixscale.errors import InputError
 from mixscale.output.labels import FOLDER
 from mixscale.storage.places import Place
+from mixscale.table.inputs import fingerprint
 from mixscale.urls import is_url
 
 # Format 1 knew a file only by its name as given, and wrote no number.
@@ -40,6 +40,8 @@ class Entry:
     digest: str | None = None
     # Whether it comes from format 1, so that its path is a guess and it has no seal.
     assumed: bool = False
+    # False from version 0.1.0, which left a URL's path encoded, and beside keys cut it off at an @.
+    whole_url: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,8 @@ class History:
     entries: dict[str, Entry]
     # The names of those that have lost a file of labels since.
     damaged: list[str]
+    # What the summary says of the last run's input.
+    last_input: dict[str, Any]
 
     @classmethod
     def of(
@@ -72,7 +76,7 @@ class History:
                 entry = entries.get(name) or Entry(path=_from(os.getcwd(), name), assumed=True)
                 labels = [*entry.labels, file]
                 entries[name] = replace(entry, rows=entry.rows + rows, labels=labels, recipe=None)
-        return cls(place, entries, damaged)
+        return cls(place, entries, damaged, (summary or {}).get("input", {}))
 
     def without_input(self) -> list[str]:
         """The files that have labels, and are no longer to be found."""
@@ -144,7 +148,7 @@ def _disproves(summary: dict[str, Any], entries: dict[str, Entry], start: str) -
     if count not in (1, len(files)) or any(map(is_url, entries)):
         return False
     runs = [[file] for file in files] if count == 1 else [sorted(files)]
-    digests = {hashlib.sha256(repr(run).encode()).hexdigest() for run in runs}
+    digests = set(map(fingerprint, runs))
     return summary["input"]["fingerprint"] not in digests
 
 

@@ -6,7 +6,6 @@ from mixscale.errors import InputError
 from mixscale.output.folder import OWNER, STAGING, Output
 from mixscale.output.overwrite import Intent
 from mixscale.storage.places import Place
-from mixscale.urls import without_secrets
 
 
 class StoreOutput(Output):
@@ -25,7 +24,7 @@ class StoreOutput(Output):
             super()._sign()
         except OSError as error:
             raise InputError(
-                f"cannot write to {self.place}: {without_secrets(str(error))}. "
+                f"cannot write to {self.place}: {self.place.words_of(error)}. "
                 "Check the bucket and the credentials."
             ) from None
 

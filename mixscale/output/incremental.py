@@ -1,12 +1,13 @@
 """Incremental scoring: only new and changed files are labelled, and other labels stay where they are."""
 
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterator
+from dataclasses import asdict, dataclass
 from itertools import chain, count
 from typing import Any
 
 from mixscale.errors import InputError, NothingToDo, listing
 from mixscale.output.file_identity import InputFile, recognised, was_renamed
-from mixscale.output.folder import Output
+from mixscale.output.folder import SUMMARY, Output
 from mixscale.output.history import JOB_FORMAT, Entry, History
 from mixscale.output.labels import FOLDER, traced_name
 from mixscale.output.one_schema import bring_into_line
@@ -43,10 +44,7 @@ class Increment:
                 for name in names:
                     del staying[name]
             else:
-                path = entry.path if file.is_at(entry.path) and not entry.assumed else file.path
-                staying[names[0]] = replace(
-                    entry, path=path, output=here, seal=file.seal, inode=_inode(file), assumed=False
-                )
+                staying[names[0]] = file.noted_in(entry, here)
         if files and not wanted and earlier.is_whole:
             raise NothingToDo(_as_it_concerns(earlier.summary or {}, set(chain(*known))))
         new: dict[str, Entry] = {}
@@ -54,16 +52,10 @@ class Increment:
         for file, earlier_name in wanted:
             name = earlier_name or _free_name(file, taken)
             taken.add(name)
-            new[name] = Entry(
-                file.stamp, recipe, 0, [], file.path, here, file.seal, _inode(file), file.digest
-            )
-        lost = [name for name in history.damaged if name not in new]
-        warning = (
-            f"labels of {listing(lost, 3)} have been removed from {output.place}. "
-            "To make them again, name that input."
-        )
-        chosen = inputs.only([file.place for file, _ in wanted])
-        return cls(output, chosen, new, staying, [warning] if lost else [])
+            new[name] = file.noted_in(Entry(file.stamp, recipe, digest=file.digest), here)
+        chosen = [file for file, _ in wanted]
+        warnings = list(_warnings(history, chosen, new, staying))
+        return cls(output, inputs.only([file.place for file in chosen]), new, staying, warnings)
 
     @property
     def names(self) -> dict[str, str]:
@@ -105,8 +97,21 @@ def _distinct(inputs: Inputs) -> list[InputFile]:
     return list(files.values())
 
 
-def _inode(file: InputFile) -> int | None:
-    return file.node[1] if file.node else None
+def _warnings(
+    history: History, files: list[InputFile], new: dict[str, Entry], staying: dict[str, Entry]
+) -> Iterator[str]:
+    if lost := [name for name in history.damaged if name not in new]:
+        yield (
+            f"labels of {listing(lost, 3)} have been removed from {history.place}. "
+            "To make them again, name that input."
+        )
+    cut = {url for file in files for url in file.cut_urls}
+    if doubtful := [name for name in staying if name in cut and not staying[name].whole_url]:
+        yield (
+            f"version 0.1.0 cut the name of {listing(doubtful, 3)} short at an @, and its labels are "
+            "kept. If they are from an earlier state of a file that was labelled now, remove them: "
+            f"{history.place / SUMMARY} lists their files under inputs."
+        )
 
 
 def _free_name(file: InputFile, taken: set[str]) -> str:

@@ -7,16 +7,17 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
-from urllib.parse import parse_qsl, quote, urlencode
+from urllib.parse import unquote
 
 import pyarrow as pa
 from pyarrow import fs
 
 from mixscale.errors import InputError
-from mixscale.urls import is_url, without_secrets
+from mixscale.urls import Url, is_url, without_secrets
 
 UNFINISHED = ".unfinished"
 _LOCAL = fs.LocalFileSystem()
+_SAME_SCHEMES = {"s3a": "s3", "s3n": "s3", "gcs": "gs"}
 
 
 @dataclass(frozen=True)
@@ -26,30 +27,41 @@ class Place:
     name: str
     path: str
     system: fs.FileSystem | None = field(default=None, compare=False, repr=False)
-    # The address of a store that is not its scheme's usual one.
-    endpoint: str = ""
+    # In a store: the URL without keys and with nothing encoded, and the URL that it was reached by.
+    address: str = ""
+    url: Url | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, given: str | os.PathLike[str]) -> "Place":
         """A path or URL as the user gave it."""
         text = os.fspath(given)
-        if text.startswith("file://"):
-            text = fs.FileSystem.from_uri(text)[1]
         if not is_url(text):
             # The path is absolute because a worker's current folder may be another.
             path = os.path.abspath(os.path.expanduser(text))
             return cls(_with_slashes(os.path.normpath(text)), _with_slashes(path))
-        name = without_secrets(text).rstrip("/")
         try:
-            system, path = fs.FileSystem.from_uri(url := _complete(text))
+            typed = Url.parse(text)
+            url = _complete(typed)
+            system, path = fs.FileSystem.from_uri(url.encoded())
         except (OSError, ValueError, ImportError, pa.ArrowException):
             # The library's own words would repeat the URL, keys and all.
             raise InputError(
-                f"cannot open {name}. Check the scheme (s3, gs, abfs or hdfs), the bucket and the options, "
-                "and percent-encode any key in the URL."
+                f"cannot open {without_secrets(text).rstrip('/')}. Check the scheme (s3, gs, abfs or "
+                "hdfs), the bucket and the options, and percent-encode any key in the URL."
             ) from None
-        endpoint = dict(parse_qsl(url.partition("?")[2])).get("endpoint_override", "")
-        return cls(name, path.rstrip("/"), system, endpoint.rpartition("://")[2].rpartition("@")[2])
+        if url.scheme == "file":
+            return cls.of(path)
+        return replace(cls.in_store(url, system, path), name=typed.name.rstrip("/"))
+
+    @classmethod
+    def in_store(cls, url: Url, system: fs.FileSystem, path: str) -> "Place":
+        """The place at a URL, which an open file system knows by `path`."""
+        scheme = _SAME_SCHEMES.get(url.scheme, url.scheme)
+        endpoint = url.options.get("endpoint_override", "").rpartition("://")[2].rpartition("@")[2]
+        # A store that is not its scheme's usual one may have buckets of the same names.
+        store = f"[{endpoint}]" if endpoint else ""
+        address = f"{scheme}://{store}{unquote(url.location).rstrip('/')}"
+        return cls(url.name.rstrip("/"), path.rstrip("/"), system, address, url)
 
     @property
     def is_local(self) -> bool:
@@ -62,21 +74,20 @@ class Place:
     @property
     def parent(self) -> "Place":
         name = posixpath.dirname(self.name) or "."
-        return replace(self, name=name, path=posixpath.dirname(self.path))
+        path, address = posixpath.dirname(self.path), posixpath.dirname(self.address)
+        return Place(name, path, self.system, address, self.url)
 
     def __truediv__(self, part: str) -> "Place":
         name = part if self.name == "." else posixpath.join(self.name, part)
-        return Place(name, posixpath.join(self.path, part), self.system, self.endpoint)
+        address = self.address and posixpath.join(self.address, part)
+        return Place(name, posixpath.join(self.path, part), self.system, address, self.url)
 
     def __str__(self) -> str:
         return self.name
 
     def identity(self) -> str:
         """One text for all the ways to name this place: relative, absolute or through a link."""
-        if self.is_local:
-            return _with_slashes(os.path.realpath(self.path))
-        url = self.name.replace("s3a://", "s3://", 1).replace("gcs://", "gs://", 1)
-        return url.replace("://", f"://[{self.endpoint}]", 1) if self.endpoint else url
+        return self.address or _with_slashes(os.path.realpath(self.path))
 
     @staticmethod
     def without_endpoint(identity: str) -> str:
@@ -90,8 +101,9 @@ class Place:
             root = self.without_endpoint(root)
         if self.is_local or not within or not identity.startswith(root):
             return None
-        path = self.path.removesuffix(within) + identity.removeprefix(root)
-        return replace(self, name=self.without_endpoint(identity), path=path)
+        key = identity.removeprefix(root)
+        path, address = (text.removesuffix(within) + key for text in (self.path, self.address))
+        return replace(self, name=self.without_endpoint(identity), path=path, address=address)
 
     def info(self) -> fs.FileInfo:
         """Its type, size and time of last change."""
@@ -169,6 +181,10 @@ class Place:
         with self.create() as file:
             file.write(data)
 
+    def words_of(self, error: BaseException) -> str:
+        """What a library said of this place, without the keys that it was given."""
+        return self.url.hidden_in(str(error)) if self.url else without_secrets(str(error))
+
     @contextmanager
     def reading(self) -> Iterator[None]:
         """Turn a failure to reach the place into advice."""
@@ -177,7 +193,7 @@ class Place:
         except OSError as error:
             if self.is_local and not error.errno:
                 raise
-            reason = os.strerror(error.errno) if error.errno else without_secrets(str(error))
+            reason = os.strerror(error.errno) if error.errno else self.words_of(error)
             remedy = (
                 "the path and its permissions"
                 if self.is_local
@@ -191,17 +207,16 @@ def _with_slashes(path: str) -> str:
     return path.replace(os.sep, "/")
 
 
-def _complete(url: str) -> str:
+def _complete(url: Url) -> Url:
     """Give S3 its endpoint and region from the environment, or PyArrow would ask Amazon for them."""
-    base, query = re.fullmatch(r"(?s)(.*?)(?:\?(\w+=.*))?", url).groups()  # type: ignore[union-attr]
-    options = dict(parse_qsl(query or ""))
-    if base.startswith(("s3://", "s3a://")):
-        base = "s3://" + base.partition("://")[2]
-        endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
-        if endpoint and "endpoint_override" not in options:
-            scheme, _, address = endpoint.rstrip("/").rpartition("://")
-            options |= {"endpoint_override": address, "scheme": scheme or "https"}
-        region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
-        if region or "endpoint_override" in options:
-            options.setdefault("region", region or "us-east-1")
-    return quote(base, safe=":/@%+=") + (f"?{urlencode(options)}" if options else "")
+    if _SAME_SCHEMES.get(url.scheme, url.scheme) != "s3":
+        return url
+    options = dict(url.options)
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    if endpoint and "endpoint_override" not in options:
+        scheme, _, address = endpoint.rstrip("/").rpartition("://")
+        options |= {"endpoint_override": address, "scheme": scheme or "https"}
+    region = os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    if region or "endpoint_override" in options:
+        options.setdefault("region", region or "us-east-1")
+    return replace(url, scheme="s3", options=options)

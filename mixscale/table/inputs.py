@@ -61,7 +61,7 @@ class Inputs:
         if not self.seals or None in self.seals:
             return None
         listed = list(zip(map(Place.identity, self.files), self.stamps, self.seals, strict=True))
-        return hashlib.sha256(repr(listed).encode()).hexdigest()
+        return fingerprint(listed)
 
     def only(self, files: Collection[Place]) -> "Inputs":
         """The inputs with just these of their files."""
@@ -84,12 +84,17 @@ class Inputs:
     def fingerprint(self) -> str | None:
         """A digest of the files' names, sizes and times. Frames and queries have none."""
         listed = [(file.path, *stamp) for file, stamp in zip(self.files, self.stamps, strict=True)]
-        return hashlib.sha256(repr(listed).encode()).hexdigest() if listed else None
+        return fingerprint(listed) if listed else None
 
     def check_unchanged(self) -> None:
         """Refuse to go on if a file is not as it was."""
         for file, stamp in zip(self.files, self.stamps, strict=True):
             file.check_unchanged(stamp)
+
+
+def fingerprint(facts: list[Any]) -> str:
+    """A digest of plain values. Stored jobs hold such digests, so its form must never change."""
+    return hashlib.sha256(repr(facts).encode()).hexdigest()
 
 
 def _holds_rows(items: Iterable[Any]) -> bool:

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from pathlib import Path
+from urllib.parse import quote
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -264,3 +265,56 @@ def test_a_store_job_of_format_1_scores_nothing_twice(store):
     store.put("scores/run.json", json.dumps(summary).encode())
     assert score(store.url("in"), out=store.out) is None
     run("predict", "model", "in", "--out", store.out)
+
+
+def test_objects_with_odd_names_are_each_labelled_once(store):
+    names = [
+        "n/ann@ex.org/d.csv",
+        "s/bob@ex.org/d.csv",
+        "a b.csv",
+        "a%20b.csv",
+        "#1?.csv",
+        "東.csv",
+    ]
+    for name in names:
+        store.put(f"in/{name}", ROWS.encode())
+        assert score(store.url(f"in/{quote(name, safe='/@#? 東')}")) == 2
+    assert (score(store.url("in")), len(rows_in())) == (None, 2 * len(names))
+
+
+def as_released(cut):
+    """Make the record name its files as version 0.1.0 did, which `cut` gives from the name now."""
+    summary = json.loads(Path("scores/run.json").read_text())
+    for name in list(summary["inputs"]):
+        entry = summary["inputs"].pop(name)
+        del entry["whole_url"]
+        store = entry["path"].partition("]")[0]
+        summary["inputs"][cut(name)] = entry | {"path": cut(name).replace("s3://", f"{store}]")}
+    summary["input"]["name"] = cut(summary["input"]["name"])
+    Path("scores/run.json").write_text(json.dumps(summary))
+
+
+def after_the_at_sign(name):
+    return "s3://" + name.rpartition("@")[2]
+
+
+@pytest.mark.parametrize(("folder", "cut"), [("ann@ex.org", after_the_at_sign), ("a%20b", str)])
+def test_a_file_is_known_again_by_its_released_url(store, folder, cut):
+    key, url = f"{folder.replace('%20', ' ')}/day.csv", store.url(f"{folder}/day.csv")
+    store.put(key, ROWS.encode())
+    score(url)
+    as_released(cut)
+    assert score(url) is None
+    store.put(key, b"x\n4\n")
+    assert (score(url), len(rows_in())) == (1, 1)
+
+
+@pytest.mark.parametrize("end", ["", "/day.csv"])
+def test_another_file_does_not_take_over_a_released_url(store, end):
+    store.put("ann@ex.org/day.csv", ROWS.encode())
+    store.put("bob@ex.org/day.csv", b"x\n4\n")
+    score(store.url(f"ann@ex.org{end}"))
+    as_released(after_the_at_sign)
+    command = "predict", "model", store.url(f"bob@ex.org{end}"), "--incremental", "--out", "scores"
+    assert "short at an @" in run(*command).stderr
+    assert (score(store.url(f"ann@ex.org{end}")), len(rows_in())) == (None, 3)
