@@ -12,6 +12,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.bend import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
+from mixscale.kernels.guide import Guide
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.methods.basis import Basis
@@ -38,6 +39,9 @@ class Method(ABC):
     # What `calibrated` may add. With a bend, `basis` and all the rows that the method sees are bent.
     bend: Bend | None = None
     redundancy: Redundancy | None = None
+    # With --guide: what steers the clusters, and guides that each saw only 80% of the outcomes.
+    guide: Guide | None = None
+    fold_guides: tuple[Guide, ...] = ()
 
     # One sentence for --help.
     summary: ClassVar[str]
@@ -61,6 +65,8 @@ class Method(ABC):
     def costs(self, totals: Totals) -> Costs:
         """The next step's costs."""
         costs = self._costs(totals)
+        if self.guide:
+            costs = replace(costs, guide=self.guide.centred_on(totals))
         fuzziness = self.settings.fuzziness
         return replace(costs, fuzziness=fuzziness, posterior=False) if fuzziness else costs
 

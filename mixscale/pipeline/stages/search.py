@@ -1,5 +1,6 @@
 """The stage that finds the clusters."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ from mixscale.arrays import Array
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
 from mixscale.kernels.outliers import ORDINARY, beyond_fences
+from mixscale.methods.method import Method
 from mixscale.methods.tails import fences_for, sorted_columns
 from mixscale.model.state import ModelState
 from mixscale.parallel.rows import TableRows
@@ -42,9 +44,9 @@ def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
     """The settings, sure to give k or a range of it."""
     k = settings.k
     if earlier:
-        if k not in (None, len(earlier.numbers)) or settings.init or settings.n_init:
+        if k not in (None, earlier.k) or settings.init or settings.n_init:
             raise InputError(
-                f"--start continues the model's {len(earlier.numbers)} clusters. "
+                f"--start continues the model's {earlier.k} clusters. "
                 "Leave out --init, --n-init and any other --k."
             )
         k = len(earlier.numbers)
@@ -55,7 +57,12 @@ def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
     return replace(settings, k=k)
 
 
-def find_clusters(job: Session, encoded: Encoded, earlier: ModelState | None) -> Found:
+def find_clusters(
+    job: Session,
+    encoded: Encoded,
+    earlier: ModelState | None,
+    steer: Callable[[Method, TableRows], Method] = lambda method, _: method,
+) -> Found:
     """Encode the rows, draw the sample, choose k if it is open, and run the method to its end."""
     rows, method = job.rows(encoded.encoding, drafts=encoded.drafts), encoded.method
     k = method.settings.k
@@ -63,7 +70,7 @@ def find_clusters(job: Session, encoded: Encoded, earlier: ModelState | None) ->
     with job.watch.stage("encode"):
         sample = draw_sample(rows, method.basis, ks[-1], method.settings.seed)
         sample, ks = _with_enough_rows(job, rows, sample, ks)
-    plain = Search(rows, sample, method.calibrated(sample.block))
+    plain = Search(rows, sample, steer(method.calibrated(sample.block), rows))
     search = _guarded(plain, ks[-1])
     search, choice = _with_k_chosen(job, search, ks)
     labellings = []
