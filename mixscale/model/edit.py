@@ -59,6 +59,7 @@ def regrouped(model: ModelState, targets: Sequence[int]) -> ModelState:
         centres=[_centre(model, parts) for parts in groups],
         names=tuple(_made_name(model, parts, new) for new, parts in enumerate(groups)),
         given_names=given_names,
+        lineage=model.lineage.regrouped(targets),
     )
 
 

@@ -13,7 +13,9 @@ from mixscale.columns.remembered import Remembered
 from mixscale.evaluate.drift import Training
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
+from mixscale.model.lineage import Lineage
 from mixscale.model.scorer import Scorer
+from mixscale.table.roll_up.recipe import Recipe
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class ModelState:
     component_sizes: tuple[int, ...]
     # By segment, in the user's units and level names.
     centres: list[dict[str, Any]]
+    lineage: Lineage
     # None only until the fit's own rows have been labelled.
     training: Training | None = None
     # The names that the fit made, by segment. A model of format 1 has none.
@@ -42,6 +45,8 @@ class ModelState:
     remembered: Remembered | None = None
     # The names that the user gave, by segment. They take the place of those that a fit makes.
     given_names: dict[int, str] = field(default_factory=dict)
+    # How a log becomes its rows, if it was fitted on one.
+    roll_up: Recipe | None = None
 
     @property
     def k(self) -> int:

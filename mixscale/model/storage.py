@@ -15,10 +15,12 @@ from mixscale.errors import InputError
 from mixscale.evaluate.drift import Training
 from mixscale.methods.registry import METHODS
 from mixscale.model.checked import array_of, optional, require, text_of, texts_of
+from mixscale.model.lineage import Lineage
 from mixscale.model.state import ModelState
 from mixscale.model.stored_costs import costs_document, costs_from
 from mixscale.model.stored_filler import filler_document, filler_from
 from mixscale.model.stored_reading import remembered_document, remembered_from
+from mixscale.model.stored_recipe import recipe_document, recipe_from
 from mixscale.settings import CHOICES
 from mixscale.storage.places import Place
 
@@ -34,6 +36,8 @@ def to_document(model: ModelState) -> dict[str, Any]:
         "k": model.k,
         "options": model.options,
         "clusters": [_segment_document(model, segment) for segment in range(model.k)],
+        "lineage": model.lineage.document(),
+        "roll_up": optional(recipe_document, model.roll_up),
         "reading": optional(remembered_document, model.remembered),
         "encoding": encoding_document(model.encoding),
         "costs": {
@@ -84,7 +88,11 @@ def model_file(path: str | os.PathLike[str]) -> Place:
 
 def load_model(path: str | os.PathLike[str]) -> ModelState:
     """Read an output folder's model, or a model file."""
-    file = model_file(path)
+    return load_model_at(model_file(path))
+
+
+def load_model_at(file: Place) -> ModelState:
+    """Read a model file."""
     if file.info().type != FileType.File:
         raise InputError(
             f"there is no model at {file}. Name the output folder of a fit, or its {FILE_NAME}."
@@ -123,6 +131,7 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
     options = document["options"]
     require(isinstance(options, dict), "its options are no table")
     optional(texts_of, options.get("na"))
+    optional(text_of, options.get("row_weight"))
     clusters = document["clusters"]
     numbers, sizes = _components(document["costs"], clusters, version)
     require(bool(encoding.columns), "it has no columns")
@@ -134,18 +143,24 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
     )
     titles = tuple(text_of(cluster["name"]) for cluster in clusters if "name" in cluster)
     require(len(titles) in (0, len(clusters)), "a cluster has no name")
+    costs = costs_from(document["costs"], len(numbers), encoding)
+    lineage = Lineage.starting_at(costs, numbers)
+    if version > 2:
+        lineage = Lineage.from_document(document["lineage"], len(clusters))
     return ModelState(
         document["method"],
         options,
         encoding,
-        costs_from(document["costs"], len(numbers), encoding),
+        costs,
         numbers,
         sizes,
         centres,
+        lineage,
         _training(document["training"], encoding),
         titles,
         known,
         {n: titles[n] for n, cluster in enumerate(clusters) if cluster.get("named_by_user")},
+        optional(lambda stored: recipe_from(stored, encoding.inputs), document.get("roll_up")),
     )
 
 

@@ -10,6 +10,7 @@ from mixscale.kernels.bend import Bend
 from mixscale.kernels.costs import Averaging, Costs, Outliers
 from mixscale.kernels.products import product_count
 from mixscale.model.checked import array_of, optional, require
+from mixscale.model.stored_guide import guide_document, guide_from
 
 _BEND_ARRAYS = ("middles", "widths", "means", "scales")
 
@@ -30,6 +31,7 @@ def costs_document(costs: Costs) -> dict[str, Any]:
         "averaging": averaging,
         "bend": optional(_bend_document, costs.bend),
         "outliers": optional(_outliers_document, costs.outliers),
+        "guide": optional(guide_document, costs.guide),
         **{name: optional(np.ndarray.tolist, getattr(costs, name)) for name in arrays},
     }
 
@@ -59,6 +61,7 @@ def costs_from(stored: dict[str, Any], k: int, encoding: Encoding) -> Costs:
             lambda values: array_of(values, k, product_count(numeric)), stored.get("products")
         ),
         outliers=optional(lambda rule: _outliers(rule, k, numeric), stored.get("outliers")),
+        guide=optional(lambda guide: guide_from(guide, k, numeric, slots), stored.get("guide")),
     )
     require(costs.p >= 1 and (costs.fuzziness or 2) > 1, "its power or fuzziness is out of range")
     return costs

@@ -11,6 +11,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.model.edit import regrouped
+from mixscale.model.lineage import Lineage
 from mixscale.model.state import ModelState
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.search import Found
@@ -26,10 +27,12 @@ def build_model(job: Session, found: Found, earlier: ModelState | None) -> Model
     """
     with job.watch.stage("labels"):
         model = _model_of(found.search, found.run.best, job.settings, earlier is not None)
+    model = replace(model, roll_up=job.table.recipe)
     if earlier is None:
         return model
     # A warm start puts the components in the order of their segments.
-    return replace(regrouped(model, sorted(earlier.numbers)), given_names=earlier.given_names)
+    model = regrouped(model, sorted(earlier.numbers))
+    return replace(model, given_names=earlier.given_names, lineage=earlier.lineage)
 
 
 def _model_of(search: Search, step: Step, given: Settings, keep_numbers: bool) -> ModelState:
@@ -66,12 +69,19 @@ def _model_of(search: Search, step: Step, given: Settings, keep_numbers: bool) -
     settings = given.with_method(method.settings).document()
     options = {
         name: settings[name]
-        for name in (*method.options, "fuzziness", "clip", "missing", "draw", "na")
+        for name in (*method.options, "fuzziness", "clip", "missing", "draw", "na", "row_weight")
     }
     numbers = tuple(np.argsort(order).tolist())
     unweighted = replace(encoding, row_weight=None)
     return ModelState(
-        method.settings.method, options, unweighted, costs, numbers, tuple(sizes.tolist()), centres
+        method.settings.method,
+        options,
+        unweighted,
+        costs,
+        numbers,
+        tuple(sizes.tolist()),
+        centres,
+        Lineage.starting_at(costs, numbers),
     )
 
 
