@@ -22,7 +22,7 @@ from mixscale.storage.places import Place
 from mixscale.table.table import Partition, Table
 
 FOLDER = "labels"
-_PLAIN_COLUMNS = "file", "row", "cluster", "distance", "outlier", "outlier_column"
+_PLAIN_COLUMNS = "file", "row", "cluster", "segment_name", "distance", "outlier", "outlier_column"
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,9 @@ class Extras:
     distances: bool
     # Whether each label names its file, and rows are counted within it.
     traced: bool
+    memberships: bool
+    # Each segment's name, if the labels carry it.
+    segment_names: Sequence[str] = ()
     # The name that a file's labels carry, where that is not the name by which it was given.
     file_names: Mapping[str, str] = field(default_factory=dict)
 
@@ -58,7 +61,7 @@ class Extras:
         label = None if classes is None else table.field(classes, "--label")
         if label:
             check_plain(label, table)
-        return cls(kept, label, settings.distances, settings.incremental)
+        return cls(kept, label, settings.distances, settings.incremental, settings.memberships)
 
     @property
     def fields(self) -> tuple[Field, ...]:
@@ -117,15 +120,16 @@ def write_no_labels(out: Place, extras: Extras, block: Block, assignment: Assign
 def _table(
     extras: Extras, batch: pa.Table, block: Block, assignment: Assignment, names: Sequence[str]
 ) -> pa.Table:
-    values = {"cluster": assignment.labels}
+    values = {}
     if extras.distances:
         values["distance"] = assignment.terms
-    if assignment.memberships is not None:
+    if extras.memberships and assignment.memberships is not None:
         values |= {f"membership_{c}": shares for c, shares in enumerate(assignment.memberships.T)}
     rows = np.arange(block.first_row, block.first_row + len(block) + len(block.skipped))
-    columns = {"row": from_numpy(rows)} | {
-        name: _with_nulls(block, v) for name, v in values.items()
-    }
+    columns = {"row": from_numpy(rows), "cluster": _with_nulls(block, assignment.labels)}
+    if extras.segment_names:
+        columns["segment_name"] = strings(extras.segment_names).take(columns["cluster"])
+    columns |= {name: _with_nulls(block, v) for name, v in values.items()}
     if assignment.odd is not None:
         odd = spread_out(block, assignment.odd.astype(np.int32), -1)
         columns["outlier"] = _with_nulls(block, (assignment.odd >= 0).view(np.int8)).cast(
@@ -170,11 +174,16 @@ def _with_nulls(block: Block, values: Array) -> pa.Array:
     return from_numpy(spread_out(block, values, 0), valid)
 
 
+def kept_columns(columns: Iterable[str]) -> list[str]:
+    """Of the columns of a file of labels, those that were copied from the input."""
+    return [name for name in columns if name not in _PLAIN_COLUMNS and not _is_membership(name)]
+
+
 def _is_reserved(name: str, settings: OutputSettings, outliers: bool) -> bool:
     # SQL engines and spreadsheets ignore the case of column names.
     name = name.lower()
     optional = {"distance": settings.distances, "file": settings.incremental}
-    optional |= {"outlier": outliers, "outlier_column": outliers}
+    optional |= {"outlier": outliers, "outlier_column": outliers, "segment_name": settings.names}
     return name in ("row", "cluster") or _is_membership(name) or optional.get(name, False)
 
 

@@ -101,7 +101,9 @@ class Labeller:
                 writer = labels_writer(self.folder, partition, self.extras, self._names)
                 write = stack.enter_context(writer)
             for batch, block in self._read(partition, oddities):
-                assignment = self.scorer.assign(block, memberships=write is not None)
+                assignment = self.scorer.assign(
+                    block, write is not None and self.extras.memberships
+                )
                 counted = self._count(batch, block, assignment)
                 result = result.merge(counted) if result else counted
                 if write:

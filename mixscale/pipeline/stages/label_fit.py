@@ -28,12 +28,30 @@ def label_fit(
     extras: Extras,
     keep_labels: bool,
 ) -> LabelledFit:
-    """Give every row its cluster, and write the labels if there is an output folder."""
+    """Give every row its cluster, and write the labels if there is an output folder.
+
+    Labels that carry the segments' names are left to `write_named_labels`.
+    """
     rows, sample = found.search.rows, found.search.sample.block
     measurer = explainer.find_rules(model, rows.source, sample)
     with job.watch.stage("labels"):
         histograms = Histograms.of(sample, model.encoding.slots, job.table.rows)
         labeller = Labeller.of(model, rows.source, extras, histograms, job.staging)
+        if job.settings.names:
+            labeller = replace(labeller, extras=replace(extras, kept={}), folder=None)
         labeller = replace(labeller, measurer=measurer, keeps_labels=keep_labels)
         totals = job.runner.fold("Labelling", labeller, rows.partitions, Labelled.merge)
     return LabelledFit(totals, histograms, extras)
+
+
+def write_named_labels(
+    job: Session, model: ModelState, found: Found, labelled: LabelledFit
+) -> None:
+    """With --names, write the labels. That takes a pass of its own, as names come from labelled rows."""
+    if not (job.settings.names and job.staging):
+        return
+    rows = found.search.rows
+    extras = replace(labelled.extras, label=None, segment_names=model.all_names)
+    with job.watch.stage("labels"):
+        labeller = Labeller.of(model, rows.source, extras, labelled.histograms, job.staging)
+        job.runner.fold("Writing labels", labeller, rows.partitions, Labelled.merge)
