@@ -14,21 +14,24 @@ from mixscale.arrays import Array
 from mixscale.blocks.encoding import Oddities
 from mixscale.columns.names import split_names
 from mixscale.columns.schema import Field
-from mixscale.errors import counted, listing
+from mixscale.errors import InputError, counted, listing
 from mixscale.evaluate.drift import bin_shares, column_drift
 from mixscale.evaluate.histograms import Histograms
 from mixscale.kernels.block import Block
-from mixscale.model.match_columns import model_fields, remembered, zone_warnings
+from mixscale.model.match_columns import model_fields, zone_warnings
 from mixscale.model.state import ModelState
 from mixscale.model.storage import load_model, model_file
 from mixscale.output.labels import Extras, spread_out, write_no_labels
+from mixscale.pipeline.log_options import following
 from mixscale.pipeline.session import Session, session
+from mixscale.pipeline.stages.explain_new_rows import explain_new_rows, with_explaining
 from mixscale.pipeline.stages.label import Labelled, Labeller, NewRows
+from mixscale.pipeline.stages.roll_up import by_key, roll_up
 from mixscale.pipeline.summary import labels_document
 from mixscale.progress import Progress, PythonWarnings
 from mixscale.report import page
 from mixscale.settings import Settings
-from mixscale.table.table import Partition
+from mixscale.table.table import Partition, Table
 
 
 def predict(model_path: str, source: Any, settings: Settings, progress: Progress) -> dict[str, Any]:
@@ -38,20 +41,35 @@ def predict(model_path: str, source: Any, settings: Settings, progress: Progress
     with _session(model, source, settings, progress, model_path) as job:
         # Or a refit just now would get the old model's labels recorded as its own.
         file.check_unchanged(stamp)
-        summary = _label(model, job) if job.table.rows else _label_nothing(model, job)
-        summary["names"] = model.all_names
-        if job.increment:
-            summary |= job.increment.complete(job.table)
-        if job.staging:
-            text = page.drift_page(job.table.name, summary | {"warnings": job.warnings})
-            (job.staging / page.FILE_NAME).write_bytes(text.encode(errors="replace"))
-        return job.finish(summary)
+        return _write_labels(model, roll_up(job, model))
 
 
-def _label(model: ModelState, job: Session) -> dict[str, Any]:
+def _write_labels(model: ModelState, job: Session) -> dict[str, Any]:
+    """Label the rows, explain them if that was asked for, and commit the output."""
+    summary, labelled = _label(model, job) if job.table.rows else _label_nothing(model, job)
+    summary |= {
+        "method": model.method,
+        "names": model.all_names,
+        "lineage": model.lineage.document(),
+    }
+    if job.increment:
+        summary |= job.increment.complete(job.table)
+    if job.settings.explain and labelled.sizes.any():
+        summary = explain_new_rows(job, model, labelled, summary)
+    elif job.staging:
+        text = page.drift_page(job.table.name, summary | {"warnings": job.warnings})
+        (job.staging / page.FILE_NAME).write_bytes(text.encode(errors="replace"))
+    return job.finish(summary)
+
+
+def _extras(model: ModelState, table: Table, settings: Settings, classes: str | None) -> Extras:
+    extras = Extras.of(table, settings.output, classes, model.costs.outliers is not None)
+    return replace(extras, segment_names=model.all_names if settings.names else ())
+
+
+def _label(model: ModelState, job: Session) -> tuple[dict[str, Any], Labelled]:
     assert model.training
-    outliers = model.costs.outliers is not None
-    extras = Extras.of(job.table, job.settings.output, job.settings.label, outliers)
+    extras = _extras(model, job.table, job.settings, job.settings.label)
     if job.increment:
         extras = replace(extras, file_names=job.increment.names)
     rows = NewRows(model.encoding, model_fields(model.encoding, job.table))
@@ -66,10 +84,10 @@ def _label(model: ModelState, job: Session) -> dict[str, Any]:
         job.warn(
             f"the stability index of {listing(drift['exceeded'])} is past --max-drift. Check the input, or refit."
         )
-    return summary | {"method": model.method, "drift": drift}
+    return summary | {"drift": drift}, labelled
 
 
-def _label_nothing(model: ModelState, job: Session) -> dict[str, Any]:
+def _label_nothing(model: ModelState, job: Session) -> tuple[dict[str, Any], Labelled]:
     """A day without rows is no failure, and nothing in it has drifted."""
     job.warn(f"{job.table.name} has no {'new ' if job.increment else ''}rows to label.")
     # A text file without rows gives its columns no types, so those that are kept are written as text.
@@ -78,12 +96,12 @@ def _label_nothing(model: ModelState, job: Session) -> dict[str, Any]:
     table = replace(job.table, fields=named | job.table.fields)
     block = _empty_block(model)
     assignment = model.scorer().assign(block, memberships=True)
-    extras = Extras.of(table, job.settings.output, None, assignment.odd is not None)
+    extras = _extras(model, table, job.settings, None)
     if job.staging and not job.increment:
         write_no_labels(job.staging, extras, block, assignment)
     labelled = Labelled(np.zeros(model.k, int), 0, 0.0, 0.0, [], Counter())
     summary = labels_document(labelled, extras)
-    return summary | {"method": model.method, "drift": _drift(model, labelled, {}, job)}
+    return summary | {"drift": _drift(model, labelled, {}, job)}, labelled
 
 
 def _empty_block(model: ModelState) -> Block:
@@ -92,15 +110,35 @@ def _empty_block(model: ModelState) -> Block:
 
 
 def by_row(
-    model: ModelState, source: Any, measure: Callable[[Block], Array], blank: float, **options: Any
-) -> Array:
-    """A figure, or a row of them, for each of a table's rows, in memory. `blank` is for skipped rows."""
-    with _session(model, source, Settings.of(**options), PythonWarnings(), None) as job:
+    model: ModelState,
+    source: Any,
+    measure: Callable[[Block], Array],
+    blank: float,
+    name: str = "cluster",
+    /,
+    **options: Any,
+) -> Any:
+    """A figure, or a row of them, for each of a table's rows, in memory. `blank` is for skipped rows.
+
+    For a log it is a table, in which the figures stand beside the key under this `name`. With the
+    option `out`, that folder also gets all that `predict` writes.
+    """
+    settings = Settings.of(**options)
+    if settings.out is not None and (settings.incremental or settings.skip_unchanged):
+        raise InputError(
+            "a Model gives a figure for every row, so it cannot skip those that the output has. "
+            "Leave out incremental and skip_unchanged, or use the command mixscale predict."
+        )
+    with _session(model, source, settings, PythonWarnings(), None) as job:
+        job = roll_up(job, model)
         rows = NewRows(model.encoding, model_fields(model.encoding, job.table))
         task = partial(_measured, rows, measure, blank)
         values, oddities = job.runner.fold("Labelling", task, job.table.partitions, _joined)
-        job.warn(*_warnings(model, job, rows, oddities))
-        return np.concatenate(values)
+        if job.output:
+            _write_labels(model, job)
+        else:
+            job.warn(*_warnings(model, job, rows, oddities))
+        return by_key(job, np.concatenate(values), name)
 
 
 _Measured = tuple[list[Array], Oddities]
@@ -124,8 +162,10 @@ def _session(
 ) -> AbstractContextManager[Session]:
     """A session that reads text files as the fit did."""
     settings = replace(settings, na=model.options.get("na")) if settings.na is None else settings
-    known, may_be_empty = remembered(model, scoring=True), path is not None
-    return session("predict", source, settings, progress, known, [path], may_be_empty)
+    settings, known = following(model, with_explaining(settings, model), scoring=True)
+    return session(
+        "predict", source, settings, progress, known, [path], may_be_empty=path is not None
+    )
 
 
 def _column_drift(
