@@ -10,7 +10,7 @@ from mixscale import old_names
 from mixscale.errors import InputError, MixscaleWarning, OutputBusyError
 
 if TYPE_CHECKING:
-    from mixscale.api import Model, Result, describe, fit, impute, load, segment
+    from mixscale.api import Model, Result, compare, describe, fit, impute, load, segment
     from mixscale.estimators import (
         KCMM,
         Entropy,
@@ -42,6 +42,7 @@ __all__ = [
     "Result",
     "Robust",
     "WeightedKMeans",
+    "compare",
     "describe",
     "fit",
     "impute",

@@ -2,29 +2,36 @@
 
 import html
 import os
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from mixscale.arrays import Array
 from mixscale.errors import InputError
+from mixscale.kernels.block import Block
 from mixscale.model import storage
+from mixscale.model.edit import merged, renamed
 from mixscale.model.state import ModelState
 from mixscale.pipeline import describe as describing
+from mixscale.pipeline import edit as editing
 from mixscale.pipeline import fit as fitting
 from mixscale.pipeline import impute as imputing
 from mixscale.pipeline import predict as predicting
 from mixscale.pipeline.fitted import Fitted
-from mixscale.pipeline.row_labels import RowLabels, gathered_at_once
+from mixscale.pipeline.row_labels import RowLabels, as_given, gathered_at_once
 from mixscale.progress import PythonWarnings
 from mixscale.readers import frames
-from mixscale.report import page
+from mixscale.report import comparison_page, page
 from mixscale.report.words import brief
 from mixscale.settings import Settings, for_segment
+from mixscale.to_sql.model_query import to_sql
 
 _PICKLE_VERSION = 2
 
 
 class Model:
     """A fitted model, which labels new rows. `fit`, `segment` and `load` make one.
+
+    A model never changes: `rename` and `merge` each give a new one.
 
     Example:
         >>> model = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model
@@ -39,47 +46,80 @@ class Model:
 
     @property
     def k(self) -> int:
-        """The number of clusters."""
+        """The number of clusters.
+
+        Example:
+            >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model.k
+            2
+        """
         return self._state.k
 
     @property
     def method(self) -> str:
-        """The method's name."""
+        """The method's name.
+
+        Example:
+            >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model.method
+            'prototypes'
+        """
         return self._state.method
 
     @property
     def names(self) -> list[str]:
-        """Each cluster's name. Those of a model of format 1 are "Cluster 0" and so on."""
+        """Each cluster's name. Those of a model of format 1 are "Cluster 0" and so on.
+
+        Example:
+            >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model.names
+            ['Low age', 'High age']
+        """
         return self._state.all_names
 
     @property
     def centres(self) -> list[dict[str, Any]]:
-        """Each cluster's centre, by column, in the table's own units and level names."""
+        """Each cluster's centre, by column, in the table's own units and level names.
+
+        A merged cluster has the mean of its parts' numbers, and the level of their centres that has
+        the most rows behind it.
+
+        Example:
+            >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model.centres
+            [{'age': 23.0}, {'age': 66.0}]
+        """
         return [dict(centre) for centre in self._state.centres]
 
     @property
     def sizes(self) -> list[int]:
-        """Each cluster's rows in the table that was fitted."""
+        """Each cluster's rows in the table that was fitted.
+
+        Example:
+            >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model.sizes
+            [3, 2]
+        """
         return list(self._state.sizes)
 
-    def predict(self, source: Any, /, **options: Any) -> Array:
+    def predict(self, source: Any, /, **options: Any) -> Any:
         """Each row's cluster, or -1 for a row that is dropped or has no usable cell.
+
+        It is an array. For a log that was rolled up with `per`, it is a frame with a row for each key,
+        which has the key and `cluster`: pandas for pandas, and Polars for any other input.
 
         Args:
             source: A table with the model's columns, of any kind that `fit` takes.
-            **options: How to read it and with what resources, such as `sheet` or `workers`.
+            **options: Those of `mixscale predict --help`, with underscores. With `out`, that
+                folder also gets what the command writes, as `keep`, `names` and `explain` ask.
 
         Example:
             >>> model = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model
             >>> model.predict({"age": [70, None]}).tolist()
             [1, -1]
         """
-        return predicting.by_row(self._state, source, self._state.scorer().labels, -1, **options)
+        return self._by_row(source, self._state.scorer().labels, -1, "cluster", options)
 
-    def predict_proba(self, source: Any, /, **options: Any) -> Array:
+    def predict_proba(self, source: Any, /, **options: Any) -> Any:
         """Each row's membership of each cluster, as [row, cluster]. A row without a cluster has NaN.
 
-        Only a method that shares rows out has memberships: `mixture`, or one with `fuzziness`.
+        Only a method that shares rows out has memberships: `robust`, `mixture`, or one with
+        `fuzziness`. A merged cluster has the sum of its parts'. A log gives a frame, as in `predict`.
 
         Args:
             source: A table with the model's columns.
@@ -96,12 +136,13 @@ class Model:
                 'Use transform for each cluster\'s cost, or fit with method="mixture".'
             )
         measure = self._state.scorer().memberships
-        return predicting.by_row(self._state, source, measure, float("nan"), **options)
+        return self._by_row(source, measure, float("nan"), "membership", options)
 
-    def transform(self, source: Any, /, **options: Any) -> Array:
+    def transform(self, source: Any, /, **options: Any) -> Any:
         """Each row's cost in each cluster, as [row, cluster]. A row without a cluster has NaN.
 
-        A row belongs to the cluster in which it costs least.
+        A row belongs to the cluster in which it costs least. A merged cluster costs as much as
+        the cheapest of its parts. A log gives a frame, as in `predict`.
 
         Args:
             source: A table with the model's columns.
@@ -112,8 +153,82 @@ class Model:
             >>> model.transform({"age": [70, 19]}).argmin(axis=1).tolist()
             [1, 0]
         """
-        measure = self._state.scorer().prices
-        return predicting.by_row(self._state, source, measure, float("nan"), **options)
+        return self._by_row(source, self._state.scorer().prices, float("nan"), "cost", options)
+
+    def rename(self, names: Mapping[int, str]) -> "Model":
+        """A new model with your names for some of the clusters. No refit replaces them.
+
+        Args:
+            names: The new names, by the clusters' numbers. No two clusters may share one.
+
+        Example:
+            >>> model = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model
+            >>> model.rename({0: "Students", 1: "Retired"}).names
+            ['Students', 'Retired']
+        """
+        return Model(renamed(self._state, names))
+
+    def merge(self, *clusters: int) -> "Model":
+        """A new model in which these clusters are one, with exactly the rows that they had.
+
+        It takes the lowest of their numbers, and later numbers close up.
+
+        Args:
+            *clusters: The numbers of two or more clusters.
+
+        Example:
+            >>> model = mixscale.fit({"age": [21, 23, 25, 44, 46, 80]}, k=3).model
+            >>> model.merge(0, 1).sizes
+            [5, 1]
+        """
+        return Model(merged(self._state, [clusters]))
+
+    def save(self, folder: str | os.PathLike[str], overwrite: bool = False) -> None:
+        """Write the model to a folder, from which `load` and the commands read it.
+
+        Args:
+            folder: A new folder, or one that `save` or `mixscale edit` wrote before.
+            overwrite: Write even if the folder holds other files, or the output of another command.
+
+        Example:
+            >>> model = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model
+            >>> model.rename({1: "Retired"}).save("agreed")
+            >>> mixscale.load("agreed").names[1]
+            'Retired'
+        """
+        editing.save(self._state, Settings.of(out=os.fspath(folder), overwrite=overwrite))
+
+    def to_sql(
+        self, table: str, dialect: str = "duckdb", names: bool = False, as_of: Any = None
+    ) -> str:
+        """A query that gives a table's columns and each row's `cluster`, as `mixscale sql` prints it.
+
+        Args:
+            table: The table to label, as name or schema.name.
+            dialect: "duckdb", "postgres", "spark" or "bigquery".
+            names: Also give `segment_name`. A `robust` model always does.
+            as_of: For the model of a log, the day on which its keys are described.
+
+        Example:
+            >>> import duckdb
+            >>> model = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model
+            >>> database = duckdb.connect().execute("CREATE TABLE people AS SELECT 70 AS age")
+            >>> database.sql(model.to_sql("people")).fetchall()
+            [(70, 1)]
+        """
+        settings = Settings.of(names=names, as_of=as_of)
+        return to_sql(self._state, table, dialect, settings.names, settings.as_of)
+
+    def _by_row(
+        self,
+        source: Any,
+        measure: Callable[[Block], Array],
+        blank: float,
+        name: str,
+        options: dict[str, Any],
+    ) -> Any:
+        values = predicting.by_row(self._state, source, measure, blank, name, **options)
+        return as_given(values, source)
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Through the file format, so that a pickle too opens in later releases.
@@ -159,19 +274,36 @@ class Result:
 
         For a pandas frame it is a Series with the frame's index, for Polars a Series, and otherwise
         an array. For files and lazy frames it is worked out when first asked for, by reading them again.
+        For a log that was rolled up with `per`, it is a frame of the keys, as in `Model.predict`.
+
+        Example:
+            >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).labels.tolist()
+            [0, 0, 0, 1, 1]
         """
         self._labels = self._labels.worked_out(self.model._state)
         return self._labels.like_the_input()
 
     @property
     def segments(self) -> list[dict[str, Any]]:
-        """Each cluster's `name`, `rows`, `traits`, `rule` and `outcomes`, as in run.json."""
+        """Each cluster's `name`, `rows`, `traits`, `rule` and `outcomes`, as in run.json.
+
+        Example:
+            >>> result = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2)
+            >>> [segment["rows"] for segment in result.segments]
+            [3, 2]
+        """
         self._require_explanation()
         return self.summary["segments"]
 
     @property
     def profiles(self) -> Any:
-        """profiles.json as a Polars frame. A null `cluster` is the whole table."""
+        """profiles.json as a Polars frame. A null `cluster` is the whole table.
+
+        Example:
+            >>> result = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2)
+            >>> result.profiles.filter(cluster=1, statistic="mean")["value"].item()
+            66.0
+        """
         import polars as pl
 
         self._require_explanation()
@@ -199,10 +331,7 @@ class Result:
         return f"<mixscale.Result: {self.model.k} clusters by {self.model.method}, of sizes {self.model.sizes}>"
 
     def _repr_html_(self) -> str:
-        report = html.escape(self._page() or self.model._repr_html_())
-        return (
-            f'<iframe sandbox style="width:100%;height:640px;border:0" srcdoc="{report}"></iframe>'
-        )
+        return _framed(self._page() or self.model._repr_html_())
 
     def _entries(self) -> list[dict[str, Any]] | None:
         return self._explanation.profiles() if self._explanation else self._profiles
@@ -228,6 +357,11 @@ class _Description(dict[str, Any]):
             [name, *(column.get(key) for key in keys)] for name, column in self["columns"].items()
         ]
         return _html_table(["column", *keys], rows)
+
+
+class _Comparison(dict[str, Any]):
+    def _repr_html_(self) -> str:
+        return _framed(comparison_page.render(self))
 
 
 def fit(source: Any, /, k: int | range | str | None = None, **options: Any) -> Result:
@@ -257,7 +391,8 @@ def fit(source: Any, /, k: int | range | str | None = None, **options: Any) -> R
 def segment(source: Any, /, k: int | range | str | None = None, **options: Any) -> Result:
     """Find a table's groups and explain them, with defaults that suit messy tables.
 
-    It is `fit` with `method="robust"`, `k="auto"` and `outliers=True`.
+    It is `fit` with `method="robust"`, `k="auto"`, and `outliers`, `steady`, `stability` and
+    `order_scales` turned on.
 
     Args:
         source: A table of any kind that `fit` takes.
@@ -276,7 +411,7 @@ def load(path: str | os.PathLike[str]) -> Model:
     """Open a stored model.
 
     Args:
-        path: A fit's output folder, or its model.json.
+        path: The output folder of a fit or an edit, or its model.json.
 
     Example:
         >>> result = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2, out="ages")
@@ -314,6 +449,42 @@ def impute(source: Any, /, **options: Any) -> Any:
     """
     table, summary, _ = imputing.impute(source, Settings.of(**options), PythonWarnings())
     return summary if table is None else frames.like(source, table)
+
+
+def compare(
+    first: str | os.PathLike[str],
+    second: str | os.PathLike[str],
+    on: str | Sequence[str] = (),
+    **options: Any,
+) -> dict[str, Any]:
+    """Who stayed in their segment, who moved where, who is new and who left.
+
+    It gives what `mixscale compare --json` prints, and a notebook shows it as the page.
+
+    Args:
+        first: An output folder with labels, such as last month's.
+        second: Another, by the same model or by any other.
+        on: The key that both folders' labels kept, or several columns that make it up.
+            By default it is the one kept column that both have.
+        **options: `out`, for a folder with the page; and `overwrite`, `memory_limit` and `scratch`.
+
+    Example:
+        >>> may = {"id": ["a", "b", "c", "d", "e"], "spend": [21, 23, 25, 64, 68]}
+        >>> model = mixscale.fit(may, k=2, ignore="id", keep="id", out="may").model
+        >>> june = model.predict({"id": ["a", "b"], "spend": [22, 70]}, keep="id", out="june")
+        >>> mixscale.compare("may", "june", on="id")["moves"]
+        [{'from': 0, 'to': 0, 'rows': 1}, {'from': 0, 'to': 1, 'rows': 1}]
+    """
+    from mixscale.pipeline import compare as comparing
+
+    key = [on] if isinstance(on, str) else list(on or ())
+    summary = comparing.compare((first, second), key, Settings.of(**options), PythonWarnings())
+    return _Comparison(summary)
+
+
+def _framed(document: str) -> str:
+    style = "width:100%;height:640px;border:0"
+    return f'<iframe sandbox style="{style}" srcdoc="{html.escape(document)}"></iframe>'
 
 
 def _from_document(document: dict[str, Any]) -> Model:

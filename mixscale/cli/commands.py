@@ -12,6 +12,7 @@ import click
 
 from mixscale import __version__
 from mixscale.cli import options
+from mixscale.cli.edits import parse_edits
 from mixscale.cli.help import Command
 from mixscale.cli.invocation import DISPLAY_OPTIONS, Call, action, perform
 from mixscale.settings import for_segment
@@ -34,11 +35,14 @@ def main() -> None:
 
 @main.command(
     cls=Command,
-    first=("k", "profile", "ignore", "keep", "excel", "out"),
+    brief=True,
+    first=(
+        *("k", "per", "profile", "guide", "ignore", "categorical", "row_weight"),
+        *("keep", "names", "excel", "hide_rows", "out"),
+    ),
     examples=(
-        "mixscale segment customers.csv",
         "mixscale segment customers.csv --profile churn,revenue --excel",
-        "mixscale segment customers.csv --k 5 --ignore name --keep customer_id",
+        "mixscale segment orders.parquet --per customer_id",
     ),
 )
 @options.INPUTS
@@ -48,7 +52,8 @@ def main() -> None:
 def segment(call: Call, inputs: tuple[str, ...]) -> None:
     """Find a table's groups and explain them.
 
-    It is fit with other defaults: --method robust --k auto --outliers.
+    It is fit with other defaults: --method robust --k auto --outliers --steady --stability
+    --order-scales.
     """
     perform("fit", replace(call, options=for_segment(call.options) | {"inputs": inputs}))
 
@@ -77,9 +82,10 @@ def fit(call: Call, inputs: tuple[str, ...]) -> None:
 
 @main.command(
     cls=Command,
-    first=("out", "keep", "incremental", "max_drift"),
+    first=("out", "keep", "names", "explain", "incremental", "max_drift"),
     examples=(
         "mixscale predict customers-clusters march.csv --keep customer_id",
+        "mixscale predict customers-clusters march.csv --names --profile churn --excel",
         "mixscale predict customers-clusters daily/ --incremental --max-drift 0.25",
     ),
 )
@@ -91,15 +97,71 @@ def fit(call: Call, inputs: tuple[str, ...]) -> None:
 )
 @options.switch("incremental", "Label only new and changed files, and keep the other labels.")
 @options.switch("force", "With --incremental, label every file again.")
+@options.switch("explain", "Describe the segments on these rows, with the full report.")
+@options.option("profile", "Also describe these columns. Implies --explain.", "A,B", multiple=True)
+@options.option("row_weight", "Weigh the rows by this column. Implies --explain.", "COLUMN")
+@options.switch("excel", "Also write clusters.xlsx. Implies --explain.")
+@options.switch("hide_rows", "Leave real rows out of the report.")
 @options.AS_OF
 @options.group(options.OVERWRITE, options.LABEL, options.LABELS, options.READING, options.RUNNING)
 @action
 def predict(call: Call, model: str, inputs: tuple[str, ...]) -> None:
-    """Label new rows. MODEL is the output folder of a fit, or its model.json."""
+    """Label new rows. MODEL is the output folder of a fit or an edit, or its model.json."""
     settings = call.settings(out=_default_output(inputs, "labels"))
     from mixscale.pipeline import predict as predicting
 
     call.show(predicting.predict(model, inputs, settings, call.progress), "show_prediction")
+
+
+@main.command(
+    cls=Command,
+    first=("merge", "name", "out"),
+    examples=("mixscale edit customers-clusters --merge 1,3 --name 1=Regulars --out agreed",),
+)
+@click.argument("model")
+@options.option("merge", "Make these segments one. Later numbers close up.", "1,3", multiple=True)
+@options.option("name", "Name a segment, by its number after any merge.", "1=NAME", multiple=True)
+@options.option("out", "The output folder. Default: <model name>-edited.", "DIR")
+@options.group(options.OVERWRITE, options.DISPLAY)
+@action
+def edit(call: Call, model: str, merge: tuple[str, ...], name: tuple[str, ...]) -> None:
+    """Merge and name a model's segments.
+
+    The result is a new model. MODEL stays as it is.
+    """
+    folder = os.path.dirname(model) if os.path.basename(model) == "model.json" else model
+    settings = call.settings(out=_default_output((folder,), "edited"))
+    merges, names = parse_edits(merge, name)
+    from mixscale.pipeline import edit as editing
+    from mixscale.report.terminal_edits import show_edit
+
+    call.show(editing.edit(model, merges, names, settings), show_edit)
+
+
+@main.command(
+    cls=Command,
+    first=("on", "out"),
+    examples=("mixscale compare may june --on customer_id --out moves",),
+)
+@click.argument("first")
+@click.argument("second")
+@options.option("on", "The key. Default: the one kept column that both have.", "KEY", multiple=True)
+@options.option("out", "Also write a page with a picture of the flows to this folder.", "DIR")
+@options.OVERWRITE
+@options.option("memory_limit", "The most memory to hold. Default 2GB.", "SIZE")
+@options.option("scratch", "Where the keys wait. Default: the temporary folder.", "DIR")
+@options.DISPLAY
+@action
+def compare(call: Call, first: str, second: str, on: tuple[str, ...]) -> None:
+    """Count who moved between two sets of labels.
+
+    FIRST and SECOND are output folders of segment, fit or predict.
+    """
+    settings = call.settings()
+    from mixscale.pipeline import compare as comparing
+    from mixscale.report.terminal_edits import show_comparison
+
+    call.show(comparing.compare((first, second), on, settings, call.progress), show_comparison)
 
 
 @main.command(cls=Command, examples=("mixscale describe customers.csv",))
@@ -160,13 +222,16 @@ def evaluate(call: Call, inputs: tuple[str, ...], cluster: str) -> None:
 @click.argument("model")
 @options.option("table", "The table to label, as name or schema.name.", "NAME", required=True)
 @options.option("dialect", "The kind of SQL. Default duckdb.", default="duckdb")
+@options.switch("names", "Also return each segment's name, as segment_name.")
+@options.AS_OF
 @action
 def sql(call: Call, model: str, table: str, dialect: str) -> None:
     """Print a query that returns a table's columns and `cluster`."""
+    settings = call.settings()
     from mixscale.model.storage import load_model
     from mixscale.to_sql.model_query import to_sql
 
-    print(to_sql(load_model(model), table, dialect))
+    print(to_sql(load_model(model), table, dialect, settings.names, settings.as_of))
 
 
 @main.command(
