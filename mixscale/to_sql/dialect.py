@@ -169,6 +169,11 @@ def digits(values: Array) -> str:
     return ",".join(text.removesuffix(".0") for text in values.astype(str).tolist())
 
 
+def has_controls(name: str) -> bool:
+    """Whether a name has a character that would act on a terminal, or on the order of the text."""
+    return any(unicodedata.category(c) in ("Cc", "Cf", "Zl", "Zp") for c in name)
+
+
 def fragile(text: str) -> set[str]:
     """The characters that a terminal, an editor or a clipboard might drop or change."""
     settled = unicodedata.is_normalized("NFC", text)

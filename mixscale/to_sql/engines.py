@@ -8,7 +8,8 @@ from itertools import groupby
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.to_sql.dialect import Dialect, Stage, digits, escaped, fragile, listed
+from mixscale.errors import InputError
+from mixscale.to_sql.dialect import Dialect, Stage, digits, escaped, fragile, has_controls, listed
 
 _SOURCE = "_mx_source"
 
@@ -18,6 +19,18 @@ class DuckDb(Dialect):
     TEXT, DOUBLE, SINGLE, INSTANT = "TEXT", "DOUBLE", "REAL", "TIMESTAMPTZ"
     ALL = ", 'g'"
     counts_any_time = True
+
+    def name(self, name: str) -> str:
+        if has_controls(name):
+            raise InputError(
+                f"DuckDB has no escape for the control character in the name {name!r}. Rename it."
+            )
+        return super().name(name)
+
+    def column(self, name: str) -> str:
+        if has_controls(name):
+            return f"STRUCT_EXTRACT(STRUCT_PACK(*COLUMNS(*)), {self.string(name)})"
+        return self.name(name)
 
     def string(self, text: str) -> str:
         # DuckDB's literals have no escapes for Unicode.
@@ -81,6 +94,12 @@ class Postgres(Dialect):
     TEXT, DOUBLE, SINGLE, INSTANT = "TEXT", "DOUBLE PRECISION", "REAL", "TIMESTAMPTZ"
     ALL = ", 'g'"
     names_have_case = counts_any_time = True
+
+    def name(self, name: str) -> str:
+        if not has_controls(name):
+            return super().name(name)
+        coded = (f"\\+{ord(c):06x}" if has_controls(c) or c == "\\" else c for c in name)
+        return "U&" + super().name("".join(coded))
 
     def string(self, text: str) -> str:
         # An E string means the same whatever standard_conforming_strings is.
@@ -156,7 +175,8 @@ class Spark(Dialect):
 
     def table(self, parts: list[str]) -> str:
         quoted = ".".join("`" + part.replace("`", "``") + "`" for part in parts)
-        return f"IDENTIFIER({self.string(quoted)})" if "${" in quoted else quoted
+        coded = "${" in quoted or has_controls(quoted)
+        return f"IDENTIFIER({self.string(quoted)})" if coded else quoted
 
     def string(self, text: str) -> str:
         return "'" + escaped(text, also="$" if "${" in text else "") + "'"

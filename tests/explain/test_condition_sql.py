@@ -99,3 +99,11 @@ def test_bytes_as_levels(other):
     table = pa.table({"x": [b"a"] * 3 + [other] * 2})
     result = mixscale.fit(table, 2, categorical="x")
     check_rules(result.segments, table, result.labels)
+
+
+def test_control_characters_in_names_and_levels_are_escaped():
+    table = pa.table({"a\x1b[2J\u202e": ["x\x07"] * 3 + ["y\n"] * 2, "b\nc": [1, 1, 2, 8, 9]})
+    for column in table.column_names:
+        result = mixscale.fit(table, 2, columns=column)
+        assert all(segment["rule"]["sql"].isprintable() for segment in result.segments)
+        check_rules(result.segments, table, result.labels)

@@ -1,0 +1,24 @@
+"""Names that a dialect must escape."""
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+import mixscale
+from mixscale.to_sql.engines import DIALECTS
+from mixscale.to_sql.model_query import to_sql
+from tests.to_sql.test_model_query import database, real_database, scored  # noqa: F401
+
+
+def test_a_name_with_control_characters_is_escaped_and_still_found(real_database):  # noqa: F811
+    rng = np.random.default_rng(0)
+    rows = pa.table({"a\x1b[2J\\": rng.normal(size=40), 'b\n\u202e"': rng.choice(["u", "v"], 40)})
+    model = mixscale.fit(rows, 3, n_init=1).model
+    for dialect in DIALECTS:
+        assert to_sql(model._state, "t", dialect).replace("\n", "").isprintable()
+    scored(real_database, model, rows)
+
+
+def test_duckdb_refuses_a_table_whose_name_it_cannot_escape():
+    with pytest.raises(mixscale.InputError, match="Rename"):
+        DIALECTS["duckdb"].table(["a\x1b"])
