@@ -41,13 +41,17 @@ class Call:
             os.environ.setdefault("POLARS_MAX_THREADS", str(settings.workers))
         return settings
 
-    def show(self, summary: dict[str, Any], display: str, *before: Any) -> None:
+    def show(
+        self, summary: dict[str, Any], display: str | Callable[..., None], *before: Any
+    ) -> None:
+        """Print the summary as JSON, or by a function, which may be one of `terminal`'s by name."""
         if self.as_json:
             print(json.dumps(summary, indent=1, allow_nan=False))
         else:
             from mixscale.report import terminal
 
-            getattr(terminal, display)(*before, summary)
+            draw = display if callable(display) else getattr(terminal, display)
+            draw(*before, summary)
         if summary.get("drift", {}).get("exceeded"):
             sys.exit(3)
 

@@ -12,7 +12,7 @@ from mixscale.pipeline.session import session
 from mixscale.pipeline.stages.build_model import build_model
 from mixscale.pipeline.stages.encode import choose_encoding
 from mixscale.pipeline.stages.explain import Explainer, Unexplained
-from mixscale.pipeline.stages.label_fit import label_fit
+from mixscale.pipeline.stages.label_fit import label_fit, write_named_labels
 from mixscale.pipeline.stages.record import record_fit
 from mixscale.pipeline.stages.roll_up import roll_up
 from mixscale.pipeline.stages.search import find_clusters, with_k
@@ -49,4 +49,5 @@ def fit(
         labelled = label_fit(job, model, found, explainer, extras, keep_labels)
         fitted = record_fit(job, encoded, found, model, labelled, earlier)
         fitted = explainer.explain(fitted, labelled.totals, found.search.method, earlier)
+        write_named_labels(job, fitted.model, found, labelled)
         return write_fit(job, fitted)
