@@ -15,6 +15,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 from click.testing import CliRunner
+from python_calamine import CalamineWorkbook
 
 import mixscale
 from mixscale import cli
@@ -40,7 +41,8 @@ def outcome(command):
         # A job file makes this an absolute path.
         seen["facts"].get("settings", {}).pop("out", None)
     if Path("out").exists():
-        seen["files"] = dict.fromkeys(sorted(p.name for p in Path("out").glob("[!p]*")), True)
+        names = sorted(p.name for p in Path("out").iterdir() if not p.name.startswith("part-"))
+        seen["files"] = dict.fromkeys(names, True)
     if Path("out/run.json").exists():
         seen["keys"] = dict(key_types(json.loads(Path("out/run.json").read_text())))
     if Path("out/labels").exists():
@@ -49,6 +51,26 @@ def outcome(command):
         seen["clusters"] = clusters_in("out")
         if "distance" in labels.column_names:
             seen["distances"] = rounded(labels["distance"].fill_null(-1))
+        if "outlier" in labels.column_names:
+            seen["outliers"] = spelled(labels["outlier"].cast(pa.int8()).to_pylist())
+    if Path("out/profiles.json").exists():
+        entries = json.loads(Path("out/profiles.json").read_text())
+        seen["profiles"] = {entry["statistic"]: dict.fromkeys(entry, True) for entry in entries}
+    if Path("out/clusters.xlsx").exists():
+        sheets = CalamineWorkbook.from_path("out/clusters.xlsx").sheet_names
+        seen["sheets"] = dict.fromkeys(sheets, True)
+    return interface_of(seen) if command.startswith(("segment", "run tables/segment")) else seen
+
+
+def interface_of(seen):
+    """`segment` may find better groups in a later release, so what it found is not held."""
+    for found in ("clusters", "distances", "outliers"):
+        seen.pop(found, None)
+    for found in ("sizes", "objective"):
+        seen["facts"].pop(found)
+    if "/choice" in seen["keys"]:
+        del seen["facts"]["k"], seen["facts"]["settings"]["k"]
+        seen["columns"] = [column for column in seen["columns"] if "membership" not in column]
     return seen
 
 
@@ -141,7 +163,11 @@ def answers(name, thing):
     """What a fitted object gives for new rows, and the attributes that it has."""
     new = pq.read_table("tables/new.parquet").to_pandas(date_as_object=False)
     seen = {"attributes": {key: True for key in vars(thing) if not key.startswith("_")}}
-    if name == "Result":
+    if name == "segment.Result":
+        seen |= {"labels": spelled(thing.labels), "names": thing.model.names}
+        seen |= {"segments": json.dumps(thing.segments), "profiles": len(thing.profiles)}
+        seen["memberships"] = rounded(thing.model.predict_proba(new.head(8)))
+    if name.endswith("Result"):
         shown = thing._repr_html_()
         seen |= {"sizes": thing.summary["sizes"], "shows": "spend" in shown, "repr": repr(thing)}
         thing = thing.model

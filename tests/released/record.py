@@ -32,9 +32,12 @@ def record(revision):
         subprocess.run(
             [sys.executable, "-m", "tests.released.recording", code],
             cwd=recorded,
-            env=os.environ | {"PYTHONPATH": str(code)},
+            env=os.environ | {"PYTHONPATH": str(code), "PYTHONWARNINGS": "ignore"},
             check=True,
         )
+        # A job's state names its inputs in full. This is as if the job's folder had been moved since.
+        state = recorded / "scores/run.json"
+        state.write_text(state.read_text().replace(scratch, ""))
         for file in filter(Path.is_file, recorded.rglob("*")):
             for path in (scratch, sys.prefix, ROOT):
                 if os.fsencode(path) in file.read_bytes():

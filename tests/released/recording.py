@@ -32,6 +32,33 @@ MODELS = {
     "fuzzy": "tables/rows.parquet --fuzziness 1.3",
     "european": "tables/european.csv --na fehlt,k.A. --decimal ,",
 }
+# What the second release added.
+SEGMENTS = "segment" in mixscale.__all__
+SEGMENT_MODELS = (
+    {
+        "segment": f"tables/known.parquet --profile group {ORDINAL}",
+        "segment-numbers": "tables/numbers.parquet",
+        "segment-text": "tables/european.csv --na fehlt,k.A. --decimal ,",
+    }
+    if SEGMENTS
+    else {}
+)
+SEGMENT_COMMANDS = [
+    "segment tables/rows.parquet --out out",
+    "segment tables/known.parquet --k 3 --profile group --keep age --distances --excel --out out",
+    "segment tables/rows.parquet --k 3 --no-outliers --hide-rows --out out",
+    "segment tables/rows.parquet --start models/segment-numbers.json --columns age,spend --out out",
+    "run tables/segment.toml",
+    "fit tables/rows.parquet --k 3 --method robust --distances --out out",
+    "fit tables/numbers.parquet --k auto --method robust --outliers --out out",
+    "fit tables/new.parquet --k 3 --method robust --outliers --out out",
+    "fit tables/known.parquet --k 3 --outliers --profile group --excel --out out",
+    *(
+        f"predict models/{name}.json tables/wild.parquet --distances --out out"
+        for name in ("segment", "segment-numbers")
+    ),
+    "predict models/segment-text.json tables/european-new.csv --distances --out out",
+] * SEGMENTS
 NEW_ROWS = {
     "missing-error": "tables/complete.parquet",
     "european": "tables/european-new.csv --decimal ,",
@@ -52,6 +79,7 @@ COMMANDS = [
     "impute tables/rows.parquet --out out",
     "evaluate tables/known.parquet --label group --cluster size",
     "run tables/job.toml",
+    *SEGMENT_COMMANDS,
     # Failures.
     "predict models/prototypes.json tables/new.parquet --max-drift 0.01 --out out",
     "predict models/missing-error.json tables/new.parquet --out out",
@@ -74,10 +102,11 @@ def succeed(command):
 
 def store_models():
     os.mkdir("models")
-    for name, arguments in MODELS.items():
-        succeed(f"fit {arguments} --k 3 --out out")
-        shutil.move("out/model.json", f"models/{name}.json")
-        shutil.rmtree("out")
+    for command, models in (("fit", MODELS), ("segment", SEGMENT_MODELS)):
+        for name, arguments in models.items():
+            succeed(f"{command} {arguments} --k 3 --out out")
+            shutil.move("out/model.json", f"models/{name}.json")
+            shutil.rmtree("out")
 
 
 def outcomes():
@@ -90,6 +119,8 @@ def store_pickles():
     rows = pq.read_table("tables/rows.parquet").to_pandas(date_as_object=False)
     result = mixscale.fit(rows, 3)
     things = {"Model": result.model, "Result": result}
+    if SEGMENTS:
+        things["segment.Result"] = mixscale.segment(rows, 3, profile="member")
     for name in mixscale.__all__:
         if hasattr(kind := getattr(mixscale, name), "fit"):
             things[name] = (kind(3) if hasattr(kind, "predict") else kind()).fit(rows)
@@ -143,6 +174,9 @@ if __name__ == "__main__":
     write("names", surface.names())
     write("flags", surface.commands())
     write("outcomes", dict(outcomes()))
-    write("queries", {name: observing.sql_answer(f"models/{name}.json") for name in MODELS})
+    write(
+        "queries",
+        {name: observing.sql_answer(f"models/{name}.json") for name in MODELS | SEGMENT_MODELS},
+    )
     write("pickles", dict(store_pickles()))
     write("jobs", store_jobs())

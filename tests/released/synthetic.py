@@ -57,6 +57,7 @@ def write_tables():
         "numbers": rows.select(["age", "spend"]),
         "levels": rows.select(["plan", "size", "member"]),
         "new": new.drop_columns("group"),
+        "wild": customers(3, 60, 12, 0.1).drop_columns("group"),
     }
     for name, table in tables.items():
         pq.write_table(table, f"tables/{name}.parquet", store_schema=False)
@@ -64,4 +65,7 @@ def write_tables():
     write_european_csv(new, "tables/european-new.csv")
     Path("tables/job.toml").write_text(
         'command = "fit"\ninput = "rows.parquet"\nout = "../out"\nk = 3\nweight = { age = 2 }\n'
+    )
+    Path("tables/segment.toml").write_text(
+        'command = "segment"\ninput = "known.parquet"\nout = "../out"\nk = 3\nprofile = ["group"]\n'
     )

@@ -9,6 +9,7 @@ import numpy as np
 import pyarrow.parquet as pq
 import pytest
 
+import mixscale
 from tests.released import observing, surface
 
 SETS = sorted(Path(__file__).with_name("sets").iterdir())
@@ -64,6 +65,12 @@ def test_the_comparison_lets_additions_pass_and_nothing_else():
         lambda x, y=1, *, z=2, w: 0,
     ):
         assert surface.broken_calls(old, surface.parameters(new))
+
+
+@pytest.mark.parametrize("folder", SETS, ids=lambda path: path.name)
+def test_the_version_is_no_recorded_releases(folder):
+    """Or a job would be skipped as unchanged, and a checkpoint resumed, across an upgrade."""
+    assert mixscale.__version__ != recorded(folder, "scores/run")["versions"]["mixscale"]
 
 
 @RELEASES
