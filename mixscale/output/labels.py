@@ -35,7 +35,7 @@ class Extras:
     distances: bool
     # Whether each label names its file, and rows are counted within it.
     traced: bool
-    memberships: bool
+    memberships: bool = True
     # Each segment's name, if the labels carry it.
     segment_names: Sequence[str] = ()
     # The name that a file's labels carry, where that is not the name by which it was given.
