@@ -12,6 +12,8 @@ from mixscale.errors import InputError, suggestion
 from mixscale.urls import is_url
 
 _PATHS = ("inputs", "model", "out", "start", "scratch")
+# No option is more than a table of lists, within the job's own table.
+_DEEPEST = 8
 _DATE = re.compile(r"\{date(?:([-+]\d+))?(?::([^}]*))?\}")
 
 
@@ -25,6 +27,9 @@ def read_job(
         raise InputError(f"cannot read the job {path}: {error.strerror}. Check the path.") from None
     except ValueError as error:
         raise InputError(f"{path} is not valid TOML: {error}. Correct it.") from None
+    except RecursionError:
+        raise _too_deep(path) from None
+    _check_depth(job, path)
     command = job.pop("command", "fit")
     if not isinstance(command, str) or command not in commands:
         raise InputError(
@@ -50,7 +55,7 @@ def read_job(
     options |= {name: _path(options[name], path, date) for name in _PATHS[1:] if name in options}
     for name in ("query", "as_of"):
         if isinstance(options.get(name), str):
-            options[name] = _dated(options[name], date)
+            options[name] = _dated(options[name], path, date)
     return command, options
 
 
@@ -58,14 +63,37 @@ def _path(value: Any, job: str, date: dt.date) -> str:
     """A relative path starts from the job file's folder: a scheduler's current folder is anyone's guess."""
     if not isinstance(value, str):
         raise InputError(f"{job} has {value!r} where a path belongs. Put the path in quotes.")
-    if stray := re.search(r"\{[^}]*\}", dated := _dated(value, date)):
+    if "\x00" in value:
+        raise InputError(f"{job} has a null character in the path {value!r}. Remove it.")
+    if stray := re.search(r"\{[^}]*\}", dated := _dated(value, job, date)):
         raise InputError(
             f"{job} has {stray[0]} in a path. Write {{date}}, {{date-1}} or {{date:%Y/%m}}."
         )
     return dated if is_url(dated) else os.path.abspath(Path(job).parent / os.path.expanduser(dated))
 
 
-def _dated(text: str, date: dt.date) -> str:
-    return _DATE.sub(
-        lambda found: format(date + dt.timedelta(int(found[1] or 0)), found[2] or ""), text
+def _dated(text: str, job: str, date: dt.date) -> str:
+    def written(found: re.Match[str]) -> str:
+        try:
+            return format(date + dt.timedelta(int(found[1] or 0)), found[2] or "")
+        except (OverflowError, ValueError):
+            raise InputError(
+                f"{job} has {found[0][:40]!r}, which gives no date in the years 1 to 9999 from {date}. "
+                "Correct its number of days or its format."
+            ) from None
+
+    return _DATE.sub(written, text)
+
+
+def _check_depth(value: Any, job: str, depth: int = 0) -> None:
+    if depth > _DEEPEST:
+        raise _too_deep(job)
+    if isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            _check_depth(inner, job, depth + 1)
+
+
+def _too_deep(job: str) -> InputError:
+    return InputError(
+        f"{job} has lists or tables nested too deeply. Give each option a value, a list or one table."
     )
