@@ -1,4 +1,4 @@
-"""What DuckDB reads for us: queries, database tables and JSON."""
+"""What DuckDB reads for us: queries and database tables."""
 
 import os
 import re
@@ -9,6 +9,7 @@ from typing import Any
 import pyarrow as pa
 
 from mixscale.errors import InputError, listing, suggestion
+from mixscale.readers.batches import BATCH_BYTES
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
 from mixscale.settings import ReadingSettings
@@ -16,18 +17,15 @@ from mixscale.storage.duckdb_connection import connect, reason_of
 from mixscale.storage.places import Place
 
 QUERY = "the query"
-_BATCH_ROWS = 2**15
-# DuckDB refuses JSON without objects, which is looked for in files up to this size.
-_BLANK_BYTES = 2**12
-_JSON_OPTIONS = (
-    "records = true, sample_size = -1, map_inference_threshold = -1, field_appearance_threshold = 0"
-)
+# DuckDB works on this many rows at a time, however wide they are.
+VECTOR_ROWS = 2**11
+_BATCH_VECTORS = 16
 
 
 def read_query(stage: Stage) -> ParquetFile | None:
     """The rows of --query, run without a database."""
-    with _connected(":memory:", QUERY, stage) as connection:
-        return stage.copy(QUERY, _batches(connection.sql(stage.settings.query)))
+    with connected(":memory:", QUERY, stage) as connection:
+        return stage.copy(QUERY, batches_of(connection.sql(stage.settings.query)))
 
 
 def read_database(place: Place, stage: Stage) -> ParquetFile | None:
@@ -36,11 +34,11 @@ def read_database(place: Place, stage: Stage) -> ParquetFile | None:
         raise InputError(
             f"{place} is a DuckDB database, which can only be read from local disk. Copy it here."
         )
-    with _connected(place.path, place.name, stage) as connection:
+    with connected(place.path, place.name, stage) as connection:
         query = (
             stage.settings.query or f"FROM {_chosen_table(connection, place, stage.settings.table)}"
         )
-        return stage.copy(place.name, _batches(connection.sql(query)))
+        return stage.copy(place.name, batches_of(connection.sql(query)))
 
 
 def may_change_unseen(place: Place, settings: ReadingSettings) -> bool:
@@ -68,28 +66,18 @@ def may_change_unseen(place: Place, settings: ReadingSettings) -> bool:
     return chosen not in map(_quoted, tables)
 
 
-def read_json(name: str, plain: Place, stage: Stage) -> ParquetFile | None:
-    """JSON objects, one on each line or in one array. Every row has a say in the types."""
-    with plain.open() as file:
-        if b"".join(file.read(_BLANK_BYTES).split()) in (b"", b"[]") and not file.read(1):
-            return None
-    with _connected(":memory:", name, stage) as connection:
-        found = connection.execute(
-            f"DESCRIBE FROM read_json(?, {_JSON_OPTIONS})", [plain.path]
-        ).fetchall()
-        # Text, what DuckDB would take for dates, and columns of mixed values are judged as CSV's are.
-        texts = ("VARCHAR", "JSON", "DATE", "TIME", "UUID")
-        loose = [column for column, kind, *_ in found if kind.startswith(texts) and "[" not in kind]
-        types = {column: "VARCHAR" if column in loose else kind for column, kind, *_ in found}
-        rows = connection.read_json(plain.path, records="true", columns=types)
-        return stage.copy(name, _batches(rows))
-
-
-def _batches(result: Any) -> Iterator[pa.Table]:
+def batches_of(result: Any) -> Iterator[pa.Table]:
+    """The rows of a DuckDB relation, in batches that are shorter where the rows are large."""
     if result is None:
         raise InputError("the query gives no rows. End it with a SELECT.")
-    for batch in result.to_arrow_reader(_BATCH_ROWS):
-        yield pa.Table.from_batches([batch])
+    waiting: list[pa.RecordBatch] = []
+    for batch in result.to_arrow_reader(VECTOR_ROWS):
+        waiting.append(batch)
+        if len(waiting) == _BATCH_VECTORS or sum(each.nbytes for each in waiting) > BATCH_BYTES:
+            yield pa.Table.from_batches(waiting)
+            waiting = []
+    if waiting:
+        yield pa.Table.from_batches(waiting)
 
 
 def _chosen_table(connection: Any, place: Place, wanted: str | None) -> str:
@@ -114,7 +102,8 @@ def _quoted(parts: tuple[str, str]) -> str:
 
 
 @contextmanager
-def _connected(database: str, name: str, stage: Stage) -> Iterator[Any]:
+def connected(database: str, name: str, stage: Stage) -> Iterator[Any]:
+    """A connection within the run's limits, whose errors are told as faults of the input `name`."""
     import duckdb
 
     resources = stage.resources
@@ -133,6 +122,11 @@ def _connected(database: str, name: str, stage: Stage) -> Iterator[Any]:
     except (duckdb.Error, pa.ArrowInvalid, OSError) as error:
         if getattr(error, "errno", None):
             raise
+        if "Out of Memory" in str(error):
+            raise InputError(
+                f"DuckDB needs more memory to read {name} than the limit of "
+                f"{resources.memory_limit // 10**6}MB. Pass a higher --memory-limit, or fewer --workers."
+            ) from None
         reason = re.sub(r' in file "[^"]*staged-\d+"', "", reason_of(error, query))
         raise InputError(
             f"DuckDB cannot read {name}: {reason}. Correct it and run again."

@@ -1,21 +1,27 @@
 """Input that can only be read from start to end is copied once to scratch space."""
 
 import itertools
-from collections.abc import Callable, Iterable, Iterator, Sequence
+import math
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pyarrow as pa
 
+from mixscale import limits
 from mixscale.columns.remembered import FileLayout
 from mixscale.columns.requests import ColumnRequests
 from mixscale.columns.schema import check_names
 from mixscale.columns.write_back import parquet_writer
+from mixscale.errors import InputError
 from mixscale.readers.batches import BATCH_BYTES, rows_per_batch, rows_within_bytes, text_bytes
 from mixscale.readers.delimited.layout import Layout
 from mixscale.readers.parquet import ParquetFile
 from mixscale.settings import ReadingSettings, Resources
 from mixscale.storage.places import Place
+
+# A reader may take this much under any limit: it is what one thread takes later anyway.
+_ALWAYS_ALLOWED = 10**8
 
 
 @dataclass
@@ -38,8 +44,29 @@ class Stage:
     _numbers: Iterator[int] = field(default_factory=itertools.count)
     _told: set[str] = field(default_factory=set)
 
+    @property
+    def known_names(self) -> Collection[str] | None:
+        """The columns of the last header read, or of the model. None if there is neither."""
+        model = self.requests.model
+        return self.layout.names if self.layout else model.columns or model.levels
+
+    @property
+    def fills_merged(self) -> bool:
+        """Whether a merged cell's value fills its cells. A model that saw gaps there goes on doing so."""
+        model = self.requests.model
+        return model.layout.fills_merged if model.layout else model.levels is None
+
     def new_place(self) -> Place:
         return self.folder() / f"staged-{next(self._numbers)}"
+
+    def check_memory(self, what: str, size: float, otherwise: str) -> None:
+        """Refuse to start on `what`, which holds `size` bytes at once, if the memory limit has no room for it."""
+        needed = limits.LIBRARY_BYTES + size
+        if size > _ALWAYS_ALLOWED and needed > self.resources.memory_limit:
+            raise InputError(
+                f"{what} needs more memory than the limit of {self.resources.memory_limit // 10**6}MB. "
+                f"Pass --memory-limit {math.ceil(needed / 10**8) * 100}MB, or {otherwise}."
+            )
 
     def copy(self, name: str, batches: Iterable[pa.Table]) -> ParquetFile | None:
         """Copy a stream of batches to Parquet; None if it has no rows."""
@@ -50,13 +77,19 @@ class Stage:
                 wrote = True
         return ParquetFile.of(place, name) if wrote else None
 
+    def warn_once(self, file: str, warning: str) -> None:
+        """Warn of a file. What holds for many parts is said of the first alone."""
+        if warning not in self._told:
+            self._told.add(warning)
+            self.warnings.append(f"{file} {warning}")
+
     def note_layout(self, layout: Layout, file: str, **of_the_file: str | None) -> None:
-        """Take in a file's layout. What holds for many parts is said of the first alone."""
+        """Take in a file's layout, which the next file is expected to share."""
         self.typeless.add(file)
-        if layout.warning and layout.warning not in self._told:
-            self._told.add(layout.warning)
-            self.warnings.append(f"{file} {layout.warning}")
-        now, before = layout.remembered(**of_the_file), self.layout
+        if layout.warning:
+            self.warn_once(file, layout.warning)
+        now = layout.remembered(fills_merged=self.fills_merged, **of_the_file)
+        before = self.layout
         if before is None:
             self.layout = now
         elif now.has_header:

@@ -5,9 +5,9 @@ import shutil
 from collections.abc import Callable
 
 from mixscale.errors import InputError
-from mixscale.readers import databases
 from mixscale.readers.delimited.staged_text import StagedText, stage_text
 from mixscale.readers.delimited.text_blocks import Delimited
+from mixscale.readers.json_objects import read_objects
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
 from mixscale.readers.streams import WINDOWS, first_bytes, marked_encoding, open_text
@@ -72,6 +72,6 @@ def _read_json(place: Place, stage: Stage, encoding: str) -> ParquetFile | None:
         with open(plain.path, encoding="utf-8") as written:
             if re.fullmatch(r"\s*(\[\s*\]\s*)?", written.read(2**16)) and not written.read(1):
                 return None
-        return databases.read_json(place.name, plain, stage)
+        return read_objects(place.name, plain, stage)
     finally:
         plain.files.delete_file(plain.path)
