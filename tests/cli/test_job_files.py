@@ -184,3 +184,20 @@ def test_logs_as_json_lines_and_what_a_run_records(census):
         json.loads(run("fit", "no", "--k", 2, "--log-format", "json", code=2).stderr)["level"]
         == "error"
     )
+
+
+@pytest.mark.parametrize(
+    ("line", "complaint"),
+    [
+        ("input = " + "[" * 2000 + "]" * 2000, "nested too deeply"),
+        ("input" + ".a" * 900 + " = 1", "nested too deeply"),
+        ('input = "{date-99999999}.csv"', "gives no date"),
+        ('query = "{date+' + "9" * 5000 + '}"', "gives no date"),
+        ("as_of = 2026-02-30", "not valid TOML"),
+        ('input = "a\\u0000.csv"', "null character"),
+    ],
+    ids=["lists", "tables", "days", "digits", "day", "null"],
+)
+def test_an_absurd_job_file_is_refused_in_words(line, complaint):
+    Path("job.toml").write_text(f'k = 2\nout = "out"\n{line}\n')
+    assert complaint in refusal("run", "job.toml")
