@@ -23,7 +23,7 @@ from mixscale.columns.evidence import Evidence, examine
 from mixscale.columns.kinds import Kind, kind_of
 from mixscale.columns.level_names import strings
 from mixscale.columns.requests import ColumnRequest
-from mixscale.columns.totals_row import totals_warning
+from mixscale.columns.totals_row import subtotals_warning, totals_warning
 from mixscale.errors import InputError, counted
 from mixscale.readers.batches import rows_per_batch
 from mixscale.readers.delimited.text_blocks import Delimited
@@ -95,6 +95,7 @@ class _Block(NamedTuple):
     # For each repeat of the header, how many of the block's rows come before it.
     repeats: list[int]
     totals: str | None
+    subtotals: str | None
 
 
 def stage_text(text: Delimited, stage: Stage, as_text: Collection[str] = ()) -> StagedText | None:
@@ -179,7 +180,8 @@ def _block(
         writer.write_table(block)
     before = (repeats - np.arange(len(repeats))).tolist()
     size = table.nbytes / max(table.num_rows, 1)
-    return _Block(place, table.num_rows, size, evidence, before, totals_warning(table))
+    totals, subtotals = totals_warning(table), subtotals_warning(block)
+    return _Block(place, table.num_rows, size, evidence, before, totals, subtotals)
 
 
 def _narrowed(values: pa.Array) -> pa.Array:
@@ -226,8 +228,9 @@ def _joined(text: Delimited, blocks: list[_Block]) -> StagedText:
             f"{found.name} repeats its header in {counted(repeats, 'row')}, which are not read as data"
             + ("." if numbered else ", nor counted in the rows' numbers.")
         )
-    if totals := next((block.totals for block in reversed(blocks) if block.rows), None):
-        found.warnings.append(f"{found.name} {totals}")
+    subtotals = next((block.subtotals for block in blocks if block.subtotals), None)
+    totals = next((block.totals for block in reversed(blocks) if block.rows), None)
+    found.warnings += [f"{found.name} {warning}" for warning in (subtotals, totals) if warning]
     return found
 
 
