@@ -101,8 +101,15 @@ def _only_member(place: Place, archive: zipfile.ZipFile) -> IO[bytes]:
         for m in archive.infolist()
         if not m.is_dir() and not m.filename.startswith(("__MACOSX", "."))
     ]
+    if any(member.filename.startswith("xl/workbook.") for member in members):
+        raise InputError(f"{place} is an Excel workbook. Give its name the ending .xlsx.")
     if len(members) != 1:
         raise InputError(
             f"{place} is an archive of {len(members)} files. Unpack it, and name the ones to read."
         )
-    return archive.open(members[0])
+    try:
+        return archive.open(members[0])
+    except RuntimeError:
+        raise InputError(
+            f"{place} has a password, or is packed in a way that Python cannot undo. Unpack it."
+        ) from None

@@ -54,7 +54,7 @@ def _decoding(
 
 
 def _read_delimited(place: Place, stage: Stage, encoding: str) -> StagedText | None:
-    text = Delimited.of(place, encoding, stage.settings, stage.layout)
+    text = Delimited.of(place, encoding, stage)
     copied = stage_text(text, stage)
     if text.layout.names:
         stage.note_layout(

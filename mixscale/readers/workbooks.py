@@ -1,158 +1,165 @@
 """A workbook's sheet as a table. Cells that it holds as numbers stay numbers."""
 
 import datetime as dt
-import io
-import posixpath
 import re
-import zipfile
-from collections.abc import Sequence
-from contextlib import suppress
-from typing import IO, Any
-from xml.etree import ElementTree
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
+from mixscale import cancellation
 from mixscale.columns.cells import from_numpy, only
 from mixscale.columns.level_names import strings
 from mixscale.columns.schema import check_names
-from mixscale.columns.totals_row import totals_warning
-from mixscale.errors import InputError, counted, listing, suggestion
-from mixscale.readers.delimited.layout import find_layout
-from mixscale.readers.parquet import ParquetFile
+from mixscale.columns.totals_row import subtotals_warning, totals_warning
+from mixscale.errors import counted, listing
+from mixscale.readers.batches import rows_within_bytes
+from mixscale.readers.delimited.layout import SAMPLED_ROWS, Layout, find_layout
+from mixscale.readers.sheets import Sheet, load_sheet
 from mixscale.readers.stage import Stage
+from mixscale.readers.text_files import File, read_delimited
 from mixscale.storage.places import Place
 
-# A sheet is loaded as the whole rectangle around its cells. This much of that may be empty.
-_EMPTY_CELLS, _EMPTY_TIMES = 2 * 10**6, 20
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d+)"[^>]*(?<!/)>(?!</)')
+# How many cells are Python objects at once.
+_CHUNK_CELLS = 2**18
 
 
-def read_sheet(place: Place, stage: Stage) -> ParquetFile | None:
+def read_sheet(place: Place, stage: Stage) -> File | None:
     """Stage the sheet that was asked for, or that the model was fitted on, or else the longest."""
-    sheet, cells = _load(place, stage)
-    head = [
-        [_text(cell).strip() for cell in row]
-        for row in cells[: 200 + (stage.settings.header_row or 0)]
-    ]
-    layout = find_layout(head, stage.settings.header_row, stage.layout)
+    if _is_text_called_xls(place):
+        return read_delimited(place, stage)
+    sheet = load_sheet(place, stage)
+    if sheet is None:
+        return None
+    count = SAMPLED_ROWS + (stage.settings.header_row or 0)
+    head, shown = (_texts(islice(rows, count)) for rows in (sheet.rows(), sheet.rows(True, count)))
+    layout = find_layout(head, stage.settings.header_row, stage.layout, stage.known_names, shown)
     if not layout.names:
         return None
     check_names(place.name, layout.names)
-    stage.note_layout(layout, place.name, sheet=sheet)
-    rows = cells[layout.skipped :]
-    if len(layout.names) > 1 and layout.header:
-        header = cells[layout.skipped - len(layout.extra_rows) - 1]
-        if repeats := rows.count(header):
-            # As empty rows they keep their places, so that the rows below keep their numbers.
-            rows = [[""] * len(row) if row == header else row for row in rows]
-            stage.warnings.append(
-                f"{place} repeats its header in {counted(repeats, 'row')}, read as empty."
+    stage.note_layout(layout, place.name, sheet=sheet.name)
+    body = _Body(sheet, layout, stage.fills_merged)
+    copy = stage.copy(place.name, body.tables())
+    for warning in (*body.warnings, *_oddities(sheet, layout, stage)):
+        stage.warn_once(place.name, warning)
+    return copy
+
+
+def _is_text_called_xls(place: Place) -> bool:
+    """Many systems export delimited text under that ending, since Excel then opens it."""
+    with place.reading(), place.open() as file:
+        is_workbook = file.read(4) in (b"\xd0\xcf\x11\xe0", b"PK\x03\x04")
+    return place.path.lower().endswith(".xls") and not is_workbook
+
+
+class _Body:
+    """The rows below a sheet's header, which are gone through once for their types and once to copy."""
+
+    def __init__(self, sheet: Sheet, layout: Layout, fills_merged: bool) -> None:
+        self.sheet, self.layout, self.fills_merged = sheet, layout, fills_merged
+        self.warnings: list[str] = []
+        self._repeats = 0
+
+    def tables(self) -> Iterator[pa.Table]:
+        names = self.layout.names
+        found = [set[pa.DataType]() for _ in names]
+        for columns in self._chunks():
+            for types, cells in zip(found, columns, strict=True):
+                types.add(_type_of(cells))
+        if self._repeats:
+            self.warnings.append(
+                f"repeats its header in {counted(self._repeats, 'row')}, read as empty."
             )
-    if not rows:
-        return None
-    table = pa.Table.from_arrays(list(map(_column, zip(*rows, strict=True))), layout.names)
-    if totals := totals_warning(table):
-        stage.warnings.append(f"{place} {totals}")
-    return stage.copy(place.name, [table])
+        widest = [_widest(types) for types in found]
+        totals = subtotals = None
+        for columns in self._chunks():
+            table = pa.Table.from_arrays(list(map(_column, columns, widest)), names)
+            totals, subtotals = totals_warning(table), subtotals or subtotals_warning(table)
+            yield table
+        self.warnings += filter(None, (subtotals, totals))
+
+    def _chunks(self) -> Iterator[list[tuple[Any, ...]]]:
+        """Runs of rows, each as its columns."""
+        layout, scan = self.layout, self.sheet.scan
+        above = list(islice(self.sheet.rows(), layout.skipped))
+        headers = [row for row in above if len(row) > 1 and _texts([row]) == [layout.header]]
+        rows = islice(self.sheet.rows(self.fills_merged), layout.skipped, None)
+        row_bytes = 4 * scan.text_bytes / max(scan.filled_rows, 1)
+        step = rows_within_bytes(_CHUNK_CELLS // len(layout.names), row_bytes)
+        self._repeats = 0
+        while chunk := list(islice(rows, step)):
+            cancellation.check()
+            for place, row in enumerate(chunk):
+                if row in headers:
+                    # As an empty row it keeps its place, so that the rows below keep their numbers.
+                    chunk[place], self._repeats = [""] * len(row), self._repeats + 1
+            yield list(zip(*chunk, strict=True))
 
 
-def _load(place: Place, stage: Stage) -> tuple[str | None, list[list[Any]]]:
-    import python_calamine
+def _oddities(sheet: Sheet, layout: Layout, stage: Stage) -> Iterator[str]:
+    """Warnings of what a sheet's owner sees differently from how it is read."""
+    scan, requests = sheet.scan, stage.requests.of(dict.fromkeys(layout.names))
+    used = {j: name for j, name in enumerate(layout.names) if requests[name].used}
 
-    content = place.read_bytes()
-    try:
-        book = python_calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-        wanted, names = stage.settings.sheet, book.sheet_names
-        if wanted is not None and wanted not in names:
-            raise InputError(f"{place} has no sheet {wanted!r}. {suggestion(wanted, names)}")
-        if (
-            wanted is None
-            and stage.requests.model.layout
-            and stage.requests.model.layout.sheet in names
-        ):
-            wanted = stage.requests.model.layout.sheet
-        names = [wanted] if wanted else names
-        extents = _extents(content, names)
-        heights = {
-            name: extents[name].filled_rows
-            if name in extents
-            else book.get_sheet_by_name(name).height
-            for name in names
-        }
-        filled = sorted(filter(heights.get, heights), key=lambda name: -heights[name])
-        if not filled:
-            return None, []
-        if filled[0] in extents:
-            extents[filled[0]].check(place, filled[0])
-        cells = book.get_sheet_by_name(filled[0]).to_python(skip_empty_area=False)
-    except python_calamine.CalamineError as error:
-        raise InputError(
-            f"{place} is damaged, locked or not a workbook ({error}). Save it again."
-        ) from None
-    if len(filled) > 1:
-        stage.warnings.append(
-            f"{place}: read the sheet {filled[0]!r}, not {listing(filled[1:], 5)}. --sheet picks another."
+    def among(columns: Iterable[int]) -> str:
+        return listing((used[j] for j in sorted(set(columns)) if j in used), 5)
+
+    def cells(counts: Counter[int], noun: str) -> str:
+        return f"{counted(sum(counts[j] for j in used), noun)} in {among(counts)}"
+
+    if hidden := sum(layout.skipped <= row < scan.height for row in scan.hidden_rows):
+        yield (
+            f"has {counted(hidden, 'hidden or filtered row')}, read like the others. "
+            "To leave such rows out, copy the visible ones to a new sheet."
         )
-    return filled[0], cells
-
-
-class _Extent:
-    """How far a sheet's cells reach, from its XML, without loading it."""
-
-    def __init__(self, xml: IO[bytes]) -> None:
-        self.cells = self.filled_rows = self.last_row = 0
-        self.last_column, rest = b"", b""
-        while chunk := xml.read(2**20):
-            text, end, tail = (rest + chunk).rpartition(b"row>")
-            rest = tail[-(2**24) :]
-            if found := _FILLED_CELL.findall(text + end):
-                columns, rows = map(set, zip(*found, strict=True))
-                self.cells, self.filled_rows = self.cells + len(found), self.filled_rows + len(rows)
-                self.last_row = max(self.last_row, *map(int, rows))
-                self.last_column = max(
-                    self.last_column, *columns, key=lambda name: (len(name), name)
-                )
-
-    def check(self, place: Place, sheet: str) -> None:
-        width = sum(
-            (letter - 64) * 26**power for power, letter in enumerate(self.last_column[::-1])
+    if names := among(j for j in used if any(j in span for span in scan.hidden_columns)):
+        yield f"has hidden columns ({names}), read like the others. --ignore leaves them out."
+    if among(scan.errors):
+        yield (
+            f"has {cells(scan.errors, 'error cell')}, such as #DIV/0! or #N/A, read as gaps. "
+            "Mend the formulas if they should have values."
         )
-        if width * self.last_row > max(_EMPTY_CELLS, _EMPTY_TIMES * self.cells):
-            raise InputError(
-                f"the sheet {sheet!r} of {place} has only {counted(self.cells, 'cell')}, but they reach to "
-                f"column {self.last_column.decode()} and row {self.last_row:,}. Delete the stray cells "
-                "outside the table, or save the table as CSV."
-            )
+    if among(scan.uncomputed):
+        yield (
+            f"has {cells(scan.uncomputed, 'formula')} without saved results, read as gaps. "
+            "Open the workbook in a spreadsheet program and save it."
+        )
+    merges = (sheet.loaded.merged_cell_ranges or []) if stage.fills_merged else []
+    if names := among(left for (top, left), (end, _) in merges if layout.skipped <= top < end):
+        yield (
+            f"has cells merged down {names}, so each of their rows has the value. "
+            "To read gaps there, unmerge them."
+        )
 
 
-def _extents(content: bytes, names: Sequence[str]) -> dict[str, _Extent]:
-    """Of the named sheets of an xlsx file. Other formats, and sheets that do not number their cells, have none."""
-    found = {}
-    with (
-        suppress(zipfile.BadZipFile, KeyError, ElementTree.ParseError),
-        zipfile.ZipFile(io.BytesIO(content)) as book,
-    ):
-        links = ElementTree.fromstring(book.read("xl/_rels/workbook.xml.rels"))
-        paths = {
-            link.get("Id"): posixpath.join("/xl", link.get("Target", ""))[1:] for link in links
-        }
-        for sheet in ElementTree.fromstring(book.read("xl/workbook.xml")).iterfind(".//{*}sheet"):
-            link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
-            if (name := sheet.get("name", "")) in names:
-                with book.open(paths[link]) as xml:
-                    if (extent := _Extent(xml)).cells:
-                        found[name] = extent
-    return found
+def _type_of(cells: Sequence[Any]) -> pa.DataType:
+    filled = [cell for cell in cells if cell != ""]
+    if not filled:
+        return pa.null()
+    if not set(map(type, filled)) <= {float, int}:
+        return pa.string()
+    numbers = np.array(filled, np.float64)
+    whole = (numbers == np.floor(numbers)).all() and np.abs(numbers).max() < 2**53
+    return pa.int64() if whole else pa.float64()
 
 
-def _column(cells: Sequence[Any]) -> pa.Array:
+def _widest(types: set[pa.DataType]) -> pa.DataType:
+    return next((t for t in (pa.string(), pa.float64(), pa.int64()) if t in types), pa.string())
+
+
+def _column(cells: Sequence[Any], arrow_type: pa.DataType) -> pa.Array:
     filled = np.array([cell != "" for cell in cells])
-    if filled.any() and all(type(cell) in (float, int) or cell == "" for cell in cells):
-        numbers = np.array([0 if cell == "" else cell for cell in cells], np.float64)
-        whole = (numbers == np.floor(numbers)).all() and np.abs(numbers).max() < 2**53
-        return from_numpy(numbers.astype(np.int64) if whole else numbers, filled)
-    return only(strings(list(map(_text, cells))), filled)
+    if arrow_type == pa.string():
+        return only(strings(list(map(_text, cells))), filled)
+    numbers = np.array([cell or 0 for cell in cells], np.float64)
+    return from_numpy(numbers, filled).cast(arrow_type)
+
+
+def _texts(rows: Iterable[Sequence[Any]]) -> list[list[str]]:
+    return [[_text(cell).strip() for cell in row] for row in rows]
 
 
 def _text(cell: Any) -> str:

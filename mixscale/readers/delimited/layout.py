@@ -2,26 +2,24 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice, pairwise
+from typing import Any
 
-from mixscale.columns.reading import GAP_WORDS
 from mixscale.columns.remembered import FileLayout
 from mixscale.errors import counted, listing
+from mixscale.readers.delimited.headings import find_headings
 from mixscale.readers.delimited.records import Records
+from mixscale.readers.delimited.sample import NUMBER, SURVEY_WORDS, Rows, is_word, number_columns
 
 # In order of preference: a comma is likelier than the others to be part of a value.
 _DELIMITERS = "\t;|,"
 # What a file of one column is split by: it occurs in no text.
 NO_DELIMITER = "\x1f"
-_SAMPLED_ROWS = 200
+SAMPLED_ROWS = 200
 # Survey tools put up to this many rows of questions, units or codes below the header.
 _EXTRA_ROWS = 3
-_SURVEY_WORDS = {"Response", "Open-Ended Response"}
-_NUMBER = re.compile(r"[-+]?(\d[\d,.]*|\.\d+)([eE][-+]?\d+)?")
-
-Rows = Sequence[Sequence[str]]
 
 
 @dataclass(frozen=True)
@@ -34,7 +32,7 @@ class Layout:
     warning: str | None = None
     extra_rows: tuple[tuple[str, ...], ...] = ()
 
-    def remembered(self, **of_the_file: str | None) -> FileLayout:
+    def remembered(self, **of_the_file: Any) -> FileLayout:
         """What a later file is expected to look like."""
         return FileLayout(
             tuple(self.names), self.header is not None, self.extra_rows, **of_the_file
@@ -43,7 +41,7 @@ class Layout:
 
 def split_sample(lines: Sequence[str], delimiter: str, after: int | None = None) -> list[list[str]]:
     """The first rows of some lines, and as many again as a header is known to come `after`."""
-    rows = islice(Records(lines, delimiter), _SAMPLED_ROWS + (after or 0))
+    rows = islice(Records(lines, delimiter), SAMPLED_ROWS + (after or 0))
     return [[cell.replace("\ufeff", "").strip() for cell in row] for row in rows]
 
 
@@ -71,7 +69,7 @@ def _guess_delimiter(text: Sequence[str]) -> str:
         if not rows or (width := _usual_width(rows)) < 2:
             continue
         first = _first_full_row(rows, width)
-        worded = not any(map(_NUMBER.fullmatch, rows[first]))
+        worded = not any(map(NUMBER.fullmatch, rows[first]))
         # One column of numbers with decimal commas looks like a title above two without a header.
         if (
             first == 1
@@ -99,14 +97,48 @@ def _is_spaced(lines: Sequence[str]) -> bool:
     # R writes no name above its row names.
     if len(rows[0]) != len(rows[1]) and not (len(rows[0]) == len(rows[1]) - 1 and '"' in lines[0]):
         return False
-    return quoted or bool(_number_columns(rows[1:]))
+    return quoted or bool(number_columns(rows[1:]))
 
 
-def find_layout(rows: Rows, header_row: int | None, like: FileLayout | None = None) -> Layout:
-    """Find the header below any title. `header_row` counts from 1, and 0 says that there is none.
+def find_layout(
+    rows: Rows,
+    header_row: int | None,
+    like: FileLayout | None = None,
+    known: Collection[str] | None = None,
+    shown: Rows | None = None,
+) -> Layout:
+    """Find the header below any title.
 
-    `like` is the layout of an earlier file, or of the one that a model was fitted on.
+    Args:
+        rows: The first rows of a file.
+        header_row: The header's row, counted from 1. 0 says that there is none.
+        like: The layout of an earlier file, or of the one that a model was fitted on.
+        known: The names of that file's or model's columns. A header of several rows is then taken
+            only if it gives more of them, so a model finds its columns by the names that it had.
+        shown: The rows again, with a merged cell's text in all of its cells.
     """
+    layout = _with_one_header_row(rows, header_row, like)
+    filled = [row for row in rows if any(row)]
+    if header_row == 0 or not filled or (header_row and len({*layout.names}) == len(layout.names)):
+        return layout
+    first = filled[_first_full_row(filled, _usual_width(filled))]
+    headings = find_headings(shown or rows, header_row - 1 if header_row else rows.index(first))
+    if headings is None:
+        return layout
+    names, top, end = _named(headings.names), headings.rows.start, headings.rows.stop
+    if known is None:
+        warning = (
+            f"has headings in rows {top + 1} to {end}, which are joined into names such as "
+            f"{max(names, key=lambda name: ': ' in name)!r}. --header-row N takes one row alone."
+        )
+        return Layout(names, end, list(rows[top]), warning)
+    before = layout.names if layout.header else ()
+    if len({*known} & {*names}) > len({*known} & {*before}):
+        return Layout(names, end, list(rows[top]))
+    return layout
+
+
+def _with_one_header_row(rows: Rows, header_row: int | None, like: FileLayout | None) -> Layout:
     if header_row:
         header = list(rows[header_row - 1]) if header_row <= len(rows) else []
         layout = Layout(_named(header), header_row, header)
@@ -128,8 +160,8 @@ def _like(rows: Rows, filled: Rows, like: FileLayout) -> Layout | None:
     first = next((row for row in filled if len(row) == len(like.names)), None)
     if first is None or _usual_width(filled) != len(like.names):
         return None
-    numeric = _number_columns(filled[list(filled).index(first) + 1 :])
-    if numeric and all(_is_word(first[j]) for j in numeric):
+    numeric = number_columns(filled[list(filled).index(first) + 1 :])
+    if numeric and all(is_word(first[j]) for j in numeric):
         return None
     warning = "has no header, so its columns are taken to be those of the last header read, in their order."
     return Layout(
@@ -164,7 +196,7 @@ def _below_extra_rows(
         tagged = any(
             cell.startswith('{"ImportId"') for later in below[count:_EXTRA_ROWS] for cell in later
         )
-        tagged = tagged or (bool(row) and not row[0] and bool(_SURVEY_WORDS & set(row)))
+        tagged = tagged or (bool(row) and not row[0] and bool(SURVEY_WORDS & set(row)))
         guessed = infer and (like is None or known) and (tagged or _is_extra(row, rest))
         if list(row) == layout.header or not (tuple(row) in known or guessed):
             break
@@ -182,34 +214,17 @@ def _below_extra_rows(
 
 def _is_extra(row: Sequence[str], rest: Rows) -> bool:
     # The rows after this one may be extra too.
-    skipped = next((n for n in range(_EXTRA_ROWS) if _number_columns(rest[n:])), 0)
+    skipped = next((n for n in range(_EXTRA_ROWS) if number_columns(rest[n:])), 0)
     data = rest[skipped:]
-    above = [row[j] for j in _number_columns(data) if j < len(row)]
+    above = [row[j] for j in number_columns(data) if j < len(row)]
     recurs = any(
         cell and cell == other for later in data for cell, other in zip(row, later, strict=False)
     )
-    if len(data) < 2 or recurs or any(map(_NUMBER.fullmatch, above)):
+    if len(data) < 2 or recurs or any(map(NUMBER.fullmatch, above)):
         return False
-    words = list(filter(_is_word, above))
+    words = list(filter(is_word, above))
     # One word above the only column of numbers is likelier a stray cell, unless it is a question.
     return len(words) > 1 or (len(words) == 1 and (len(above) > 1 or len(words[0].split()) > 2))
-
-
-def _number_columns(rows: Rows) -> list[int]:
-    """The columns that have numbers, and no word."""
-    width = min(map(len, rows), default=0)
-    return [
-        j
-        for j in range(width)
-        if not any(_is_word(row[j]) for row in rows)
-        and any(_NUMBER.fullmatch(row[j]) for row in rows)
-    ]
-
-
-def _is_word(cell: str) -> bool:
-    return (
-        bool(re.search(r"[^\W\d]", cell)) and cell not in GAP_WORDS and not _NUMBER.fullmatch(cell)
-    )
 
 
 def _inferred(rows: Rows, filled: Rows, header_row: int | None) -> Layout:
@@ -229,7 +244,7 @@ def _inferred(rows: Rows, filled: Rows, header_row: int | None) -> Layout:
     if len(header) == width - 1 and all(row[-1] for row in below):
         header = ["", *header]
     warning = None
-    if numbers := list(filter(_NUMBER.fullmatch, header)):
+    if numbers := list(filter(NUMBER.fullmatch, header)):
         warning = f"has numbers in its header ({listing(numbers, 3)}). If that row is data, pass --header-row 0."
     return Layout(_named(header), place + 1, header, warning)
 
@@ -268,13 +283,13 @@ def _header_follows(rows: Rows, place: int, width: int) -> bool:
         bool(later)
         and all(later[0])
         and not _is_data(later[0], later[1:])
-        and not any(map(_NUMBER.fullmatch, later[0]))
+        and not any(map(NUMBER.fullmatch, later[0]))
     )
 
 
 def _is_data(first: Sequence[str], below: Rows) -> bool:
     """Whether a first row is like those below it. Years or positions in a row are a header."""
-    numbers = [cell for cell in first if _NUMBER.fullmatch(cell)]
+    numbers = [cell for cell in first if NUMBER.fullmatch(cell)]
     words = [(j, cell) for j, cell in enumerate(first) if cell and cell not in numbers]
     others = [row for row in below if list(row) != list(first)]
     recurring = sum(any(j < len(row) and row[j] == cell for row in others) for j, cell in words)

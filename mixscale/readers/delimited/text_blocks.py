@@ -18,14 +18,13 @@ import pyarrow.csv
 from mixscale import cancellation, limits
 from mixscale.columns.cells import from_numpy, matching
 from mixscale.columns.level_names import strings
-from mixscale.columns.remembered import FileLayout
 from mixscale.columns.schema import check_names, check_width
 from mixscale.errors import InputError
 from mixscale.readers.delimited.layout import Layout, find_delimiter, find_layout, split_sample
 from mixscale.readers.delimited.quotes import quoting_of
 from mixscale.readers.delimited.records import OpenQuoteError, Records, swallowed_rows
+from mixscale.readers.stage import Stage
 from mixscale.readers.streams import open_bytes, open_text
-from mixscale.settings import ReadingSettings
 from mixscale.storage.places import Place
 
 _SAMPLE_CHARACTERS = 2**18
@@ -51,9 +50,8 @@ class Delimited:
     quotes: dict[str, str] = field(default_factory=dict)
 
     @classmethod
-    def of(
-        cls, place: Place, encoding: str, settings: ReadingSettings, like: FileLayout | None
-    ) -> "Delimited":
+    def of(cls, place: Place, encoding: str, stage: Stage) -> "Delimited":
+        settings, like = stage.settings, stage.layout
         with open_text(place, encoding) as file:
             lines, size = [], 0
             for line in _lines(place, file):
@@ -68,7 +66,7 @@ class Delimited:
         delimiter = settings.delimiter or find_delimiter(lines, like)
         rows = split_sample(lines, delimiter, settings.header_row)
         check_width(place.name, min((len(row) for row in rows if len(row) > 1), default=0))
-        layout = find_layout(rows, settings.header_row, like)
+        layout = find_layout(rows, settings.header_row, like, stage.known_names)
         check_names(place.name, layout.names)
         records = Records(lines, delimiter)
         reader = iter(records)
