@@ -4,25 +4,30 @@ import logging
 import os
 import pickle
 import pkgutil
+import queue
+import time
 import uuid
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import ExitStack, closing, contextmanager, suppress
+from functools import partial
 from typing import Any
 
 import dask.config
 import distributed
 from dask.system import cpu_count
 from distributed import stealing
+from distributed.client import ClosedClientError
 
 from mixscale import __version__
 from mixscale.errors import InputError
+from mixscale.parallel.build import BUILD
 from mixscale.parallel.runner import FAN_IN, Result, Runner, as_tree, fold_as_tree, merge_in_order
 from mixscale.progress import Progress
 from mixscale.table.table import Partition
 
-_CONNECT_SECONDS, _WORKER_SECONDS = 20, 120
+_CONNECT_SECONDS, _WORKER_SECONDS, _POLL_SECONDS = 20, 120, 2
 # The names of tasks that an idle worker may take over, and of those that it may not.
 _FREE, _PINNED = "mixscale-partition", "mixscale-blocks"
 # A task takes several partitions, as long as each thread still gets about this many tasks.
@@ -44,26 +49,36 @@ class ClusterRunner(Runner):
         # The worker that each group of partitions is sent to, and that therefore holds its blocks.
         self._homes: dict[int, str] = {}
         self._task_name = _FREE
-        self._check_version(client.run_on_scheduler, "the scheduler")
-        self._threads_at_start = sum(self._workers().values())
-        # Workers free the job's blocks once the scheduler has forgotten this task.
+        self._lost = False
+        # Workers free the job's blocks once the scheduler has forgotten this task. It is also what
+        # wakes an adaptive cluster, which starts a worker only for work that waits.
         self.owner = f"mixscale-lease-{uuid.uuid4().hex}"
-        self._lease = client.submit(int, key=self.owner)
+        with self._faults_in_words():
+            self._lease = client.submit(int, key=self.owner)
+            try:
+                _check_build(client.run_on_scheduler, "the scheduler")
+                self._threads_at_start = sum(self._workers().values())
+            except BaseException:
+                self.close()
+                raise
 
     def close(self) -> None:
         self._lease.release()
         super().close()
 
     def pin(self) -> None:
-        self._client.run_on_scheduler(_forbid_stealing)
+        with self._faults_in_words():
+            self._client.run_on_scheduler(_forbid_stealing)
         self._task_name = _PINNED
 
     def release(self, free: Callable[[], None]) -> None:
         self.everywhere(free)
 
     def everywhere(self, call: Callable[[], None]) -> None:
-        with suppress(OSError):
-            self._client.run(call, on_error="ignore")
+        # Without a scheduler, the call would only wait for its time to run out.
+        if not (self._lost or self._lease.cancelled()):
+            with suppress(OSError):
+                self._client.run(call, on_error="ignore")
 
     def fold(
         self,
@@ -72,8 +87,34 @@ class ClusterRunner(Runner):
         partitions: Sequence[Partition],
         merge: Callable[[Result, Result], Result],
     ) -> Result:
-        client, groups = self._client, self._grouped(partitions)
-        homes = self._homes_for(groups)
+        groups = self._grouped(partitions)
+        with self._faults_in_words():
+            leaves, root = self._submit(task, groups, merge)
+        rows = {leaf.key: group.rows for leaf, group in zip(leaves, groups, strict=True)}
+        ending = distributed.as_completed([*leaves, root], loop=self._client.loop)
+        # Workers may forget a group's totals as soon as they are merged.
+        del leaves
+        try:
+            with self.progress.of(title, sum(rows.values())) as advance:
+                for _ in range(len(groups) + 1):
+                    if (future := self._next(ending, title)).status in ("error", "cancelled"):
+                        self._result(future, title)
+                    if future.key in rows:
+                        advance(rows.pop(future.key))
+                result = self._result(root, title)
+            with self._faults_in_words():
+                # A worker that joined meanwhile may have taken tasks, so it too must be checked.
+                self._workers()
+            return result
+        finally:
+            ending.clear()
+            root.release()
+
+    def _submit(
+        self, task: Callable[[Partition], Any], groups: list["_Group"], merge: Callable[..., Any]
+    ) -> tuple[list[distributed.Future], distributed.Future]:
+        """A task for each group, and the root of the tree that merges their results."""
+        client, homes = self._client, self._homes_for(groups)
         # A task's result, not scattered data, so that it is made again if its worker dies.
         shared = client.submit(pickle.loads, pickle.dumps((task, merge)), pure=False)
         leaves = [
@@ -90,20 +131,49 @@ class ClusterRunner(Runner):
         root = as_tree(
             leaves, lambda group: client.submit(merge_in_order, merge, *group, pure=False)
         )
-        rows = {leaf.key: group.rows for leaf, group in zip(leaves, groups, strict=True)}
-        finished = distributed.as_completed(leaves, loop=client.loop)
-        # Workers may forget a group's totals as soon as they are merged.
-        del leaves
+        return leaves, root
+
+    def _next(self, ending: distributed.as_completed, title: str) -> distributed.Future:
+        """The next task to end. Dask itself would wait for ever on a cluster without workers."""
+        while True:
+            with suppress(queue.Empty):
+                return ending.queue.get(timeout=_POLL_SECONDS)
+            with self._faults_in_words():
+                threads = self._threads_once_there_are_any()
+            if not threads:
+                raise OSError(
+                    f"every Dask worker died in the step {title!r}, and none came back. Their logs "
+                    "tell the cause, which is often a lack of memory. Start new workers"
+                )
+
+    def _result(self, future: distributed.Future, title: str) -> Any:
+        """What a task returned or raised. Its own errors are not taken for the cluster's."""
+        with self._faults_in_words():
+            if (error := future.exception()) is None:
+                return future.result()
+            traceback = future.traceback()
+        if isinstance(error, distributed.KilledWorker):
+            raise OSError(
+                f"one task of the step {title!r} killed every Dask worker that ran it. Their logs "
+                "tell the cause, which is often a lack of memory. Give each worker more memory or "
+                "fewer threads, or lower --memory-limit"
+            )
+        raise error.with_traceback(traceback)
+
+    @contextmanager
+    def _faults_in_words(self) -> Iterator[None]:
+        """For calls to the scheduler. Dask has many errors for one that has gone."""
         try:
-            with self.progress.of(title, sum(rows.values())) as advance:
-                for leaf in finished:
-                    if leaf.status != "finished":
-                        leaf.result()
-                    advance(rows[leaf.key])
-                return root.result()
-        finally:
-            finished.clear()
-            root.release()
+            yield
+        except (OSError, CancelledError, ClosedClientError, AttributeError) as error:
+            # A client that has given up reconnecting has None for its scheduler.
+            if isinstance(error, AttributeError) and self._client.scheduler is not None:
+                raise
+            self._lost = True
+            raise ConnectionError(
+                "the Dask scheduler was lost, or it dropped this job's tasks. Check that it is "
+                "running and can be reached"
+            ) from None
 
     def _grouped(self, partitions: Sequence[Partition]) -> list["_Group"]:
         """Runs of partitions, one for each task, since the scheduler spends milliseconds on a task.
@@ -136,32 +206,47 @@ class ClusterRunner(Runner):
         return homes
 
     def _workers(self) -> dict[str, int]:
-        try:
-            while not (threads := self._client.nthreads()):
-                self._client.wait_for_workers(1, timeout=_WORKER_SECONDS)
-        except TimeoutError:
-            raise InputError(
-                "the scheduler has no workers. Start some with: dask worker ADDRESS"
-            ) from None
+        """Each worker's threads. New workers have their code checked."""
+        if not (threads := self._threads_once_there_are_any()):
+            raise InputError("the scheduler has no workers. Start some with: dask worker ADDRESS")
         for worker in threads.keys() - self._checked:
             with suppress(OSError):
-                self._check_version(
-                    lambda *call, w=worker: self._client.run(*call, workers=[w])[w],
-                    f"the worker {worker}",
-                )
+                _check_build(partial(self._on_worker, worker), f"the worker {worker}")
                 self._checked.add(worker)
         return threads
 
-    def _check_version(self, run: Callable[..., Any], where: str) -> None:
-        try:
-            # A function of the standard library, which needs no mixscale to arrive.
-            found = f"mixscale {run(pkgutil.resolve_name, 'mixscale:__version__')}"
-        except (ImportError, AttributeError):
-            found = "no mixscale"
-        if found != f"mixscale {__version__}":
-            raise InputError(
-                f"{where} has {found}, and this is mixscale {__version__}. Install the same version there."
-            )
+    def _threads_once_there_are_any(self) -> dict[str, int]:
+        """By worker; or nothing, if none has come after a long wait."""
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while not self._lease.cancelled():
+            if (threads := self._client.nthreads()) or time.monotonic() > deadline:
+                return threads
+            time.sleep(0.1)
+        raise CancelledError
+
+    def _on_worker(self, worker: str, *call: Any) -> Any:
+        return self._client.run(*call, workers=[worker])[worker]
+
+
+def _check_build(run: Callable[..., Any], where: str) -> None:
+    """Refuse a process whose mixscale is not this one's, since results could silently differ."""
+
+    def look_up(name: str) -> Any:
+        # A function of the standard library, which needs no mixscale to arrive.
+        with suppress(ImportError, AttributeError):
+            return run(pkgutil.resolve_name, name)
+
+    if (version := look_up("mixscale:__version__")) != __version__:
+        found = f"mixscale {version}" if version else "no mixscale"
+        raise InputError(
+            f"{where} has {found}, and this is mixscale {__version__}. Install the same version there."
+        )
+    if (theirs := look_up("mixscale.parallel.build:BUILD")) != BUILD:
+        raise InputError(
+            f"{where} has another build of mixscale {__version__}: the digest of its source is "
+            f"{theirs or 'unknown'}, and this one's is {BUILD}. Install the same code there, and "
+            "restart it."
+        )
 
 
 @contextmanager

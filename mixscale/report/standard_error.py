@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -9,6 +10,7 @@ from contextlib import contextmanager
 
 from mixscale.progress import Progress
 from mixscale.report.words import duration, printable
+from mixscale.urls import without_secrets
 
 _SECONDS_BETWEEN_LINES = 10.0
 # Quicker work than this is not worth a line of its own.
@@ -100,8 +102,31 @@ class JsonLines(Progress):
             self.tell("info", title, event="end", seconds=round(time.monotonic() - start, 3))
 
 
+class _LibraryLog(logging.Handler):
+    """Tells what libraries log as warnings of one line. They would print tracebacks, and not as JSON."""
+
+    progress = Progress()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        # Dask logs the exceptions that it raises. One that matters ends the run in our own words.
+        if not record.exc_info:
+            message = " ".join(record.getMessage().split())
+            self.progress.tell("warning", without_secrets(f"{record.name}: {message}"))
+
+
+_LIBRARY_LOG = _LibraryLog(logging.WARNING)
+
+
 def for_standard_error(quiet: bool, as_json: bool) -> Progress:
-    """The kind of progress that suits where standard error goes."""
+    """The kind of progress that suits where standard error goes. Libraries' logs go through it too."""
+    _LIBRARY_LOG.progress = _suited(quiet, as_json)
+    # Dask adds no handler of its own if it finds one here.
+    logging.getLogger().addHandler(_LIBRARY_LOG)
+    logging.captureWarnings(as_json)
+    return _LIBRARY_LOG.progress
+
+
+def _suited(quiet: bool, as_json: bool) -> Progress:
     if as_json:
         return JsonLines(quiet)
     if quiet:

@@ -1,7 +1,9 @@
 """A real scheduler and real worker processes on loopback, each with a scratch folder of its own."""
 
+import json
 import operator
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -20,6 +22,7 @@ import mixscale
 from mixscale.methods.registry import METHODS
 from mixscale.parallel import dask_cluster as cluster_module
 from mixscale.parallel import rows
+from mixscale.parallel.build import BUILD, source_digest
 from mixscale.parallel.runner import Runner
 from mixscale.pipeline import fit as fitting
 from mixscale.progress import Progress
@@ -31,13 +34,14 @@ pytestmark = [
     pytest.mark.xdist_group("cluster"),
 ]
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
+ONE_PARTITION = [SimpleNamespace(index=0, rows=1)]
 
 # A fit that stops, with its blocks on the workers, until it is killed.
 STALLING = """
 import sys
 from mixscale.pipeline.fit import fit
 from mixscale.progress import Progress
-from mixscale.search import sampling
+from mixscale.search import sample
 from mixscale.settings import Settings
 
 class Stalling(Progress):
@@ -47,9 +51,36 @@ class Stalling(Progress):
             input()
         return super().of(title, *rest)
 
-sampling.SAMPLE_ROWS = 500
+sample.SAMPLE_ROWS = 500
 fit(sys.argv[1], Settings.of(k=2, n_init=1, scheduler=sys.argv[2]), Stalling())
 """
+
+# The command line, which kills its own scheduler as the second pass begins.
+BEREAVED = """
+import os, signal, sys
+from mixscale import cli
+from mixscale.readers import batches
+from mixscale.report.standard_error import JsonLines
+from mixscale.search import sample
+
+def of(self, title, *rest, of=JsonLines.of, scheduler=int(sys.argv.pop(1))):
+    if title == "Pass 2":
+        os.kill(scheduler, signal.SIGKILL)
+    return of(self, title, *rest)
+
+JsonLines.of, sample.SAMPLE_ROWS, batches._BATCH_ROWS = of, 500, (128, 128)
+cli.main()
+"""
+
+
+class Portable:
+    """A function of this file as a task, for workers that cannot import the file."""
+
+    def __init__(self, function):
+        self.function = function
+
+    def __reduce__(self):
+        return cloudpickle.loads, (cloudpickle.dumps(self.function),)
 
 
 class Cluster:
@@ -101,19 +132,19 @@ class Cluster:
     def workers(self):
         return [process for process in self.processes[1:] if process.poll() is None]
 
+    def close(self):
+        self.client.close()
+        for process in self.processes:
+            process.kill()
+            process.wait()
+
 
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
-    cluster = Cluster(tmp_path_factory.mktemp("cluster"))
-    try:
+    with closing(Cluster(tmp_path_factory.mktemp("cluster"))) as cluster:
         cluster.add_worker()
         cluster.add_worker()
         yield cluster
-    finally:
-        cluster.client.close()
-        for process in cluster.processes:
-            process.kill()
-            process.wait()
 
 
 @pytest.fixture
@@ -272,14 +303,10 @@ def test_an_idle_worker_takes_over_partitions_only_while_they_have_no_blocks(clu
         time.sleep(0.5 if os.getpid() == slow else 0.05)
         return int(os.getpid() == slow)
 
-    class Portable:
-        def __reduce__(self):
-            return cloudpickle.loads, (cloudpickle.dumps(task),)
-
     with closing(cluster_module.ClusterRunner(cluster.client, 1, Progress())) as runner:
-        assert runner.fold("", Portable(), partitions, operator.add) < 10
+        assert runner.fold("", Portable(task), partitions, operator.add) < 10
         runner.pin()
-        assert runner.fold("", Portable(), partitions, operator.add) == 10
+        assert runner.fold("", Portable(task), partitions, operator.add) == 10
 
 
 def test_other_commands_and_errors_come_back_from_the_workers(cluster, table):
@@ -294,7 +321,7 @@ def test_other_commands_and_errors_come_back_from_the_workers(cluster, table):
 
 @pytest.mark.parametrize(
     ("stub", "found"),
-    [("raise ImportError", "no mixscale"), ("__version__ = '0.0.1'", "mixscale 0.0.1")],
+    [("raise ImportError", "no mixscale"), ("__version__ = '0.1.0'", "mixscale 0.1.0")],
 )
 def test_a_worker_with_no_mixscale_or_another(cluster, table, stub, found, tmp_path):
     (tmp_path / "mixscale.py").write_text(stub)
@@ -305,6 +332,92 @@ def test_a_worker_with_no_mixscale_or_another(cluster, table, stub, found, tmp_p
         )
     finally:
         cluster.kill(worker)
+
+
+def test_a_worker_with_another_build_of_this_version(cluster, table, tmp_path):
+    copy = tmp_path / "mixscale"
+    shutil.copytree(Path(mixscale.__file__).parent, copy, ignore=shutil.ignore_patterns("__pyc*"))
+    limits = copy / "limits.py"
+    limits.write_bytes(limits.read_bytes().replace(b"\n", b"\r\n"))
+    assert source_digest(copy) == BUILD
+    limits.write_text(limits.read_text() + "CLUSTERS = 7\n")
+    worker = cluster.add_worker(PYTHONPATH=str(tmp_path))
+    try:
+        line = refusal("describe", table, "--scheduler", cluster.address)
+    finally:
+        cluster.kill(worker)
+    assert f"another build of mixscale {mixscale.__version__}" in line
+    assert f"is {source_digest(copy)}, and this one's is {BUILD}" in line
+
+
+def test_an_adaptive_cluster_without_workers_is_woken(table, monkeypatch):
+    monkeypatch.setattr(cluster_module, "_WORKER_SECONDS", 20)
+    with (
+        distributed.LocalCluster(
+            n_workers=0,
+            processes=False,
+            protocol="tcp",
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+        ) as asleep,
+        distributed.Client(asleep, set_as_default=False) as client,
+    ):
+        asleep.adapt(minimum=0, maximum=1, interval="50ms", wait_count=1)
+        mixscale.fit(table, 2, n_init=1, scheduler=client, out="woken")
+    mixscale.fit(table, 2, n_init=1, out="threads")
+    assert contents("woken") == contents("threads")
+
+
+def test_a_lost_scheduler_is_one_json_error_and_the_rerun_resumes(cluster, table, tmp_path):
+    options = ["fit", table, "--k", 3, "--n-init", 1, "--tol", 0, "--max-iter", 4]
+    run(*options, "--out", "unbroken")
+    run("fit", table, "--k", 2, "--out", "out")
+    earlier = contents("out", skip=())
+    with closing(Cluster(tmp_path)) as doomed:
+        doomed.add_worker()
+        doomed.client.close()
+        words = [*options, "--out", "out", "--scheduler", doomed.address, "--log-format", "json"]
+        command = [sys.executable, "-c", BEREAVED, doomed.processes[0].pid, *words]
+        job = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=90)
+    log = [json.loads(line) for line in job.stderr.splitlines()]
+    (error,) = [line["message"] for line in log if line["level"] != "info"]
+    assert job.returncode == 1
+    assert "scheduler was lost" in error
+    assert "Earlier output is untouched" in error
+    assert contents("out", skip=()) == earlier
+    assert "resuming" in run(*options, "--out", "out", "--scheduler", cluster.address).stderr
+    assert contents("out") == contents("unbroken")
+
+
+@pytest.mark.parametrize(
+    ("allowed", "words"), [(0, "killed every Dask worker that ran it"), (9, "none came back")]
+)
+def test_a_task_that_kills_its_workers_is_told_in_words(cluster, allowed, words, monkeypatch):
+    def allow(failures, dask_scheduler):
+        dask_scheduler.allowed_failures = failures
+
+    monkeypatch.setattr(cluster_module, "_WORKER_SECONDS", 0.5)
+    monkeypatch.setattr(cluster_module, "_POLL_SECONDS", 0.2)
+    cluster.client.run_on_scheduler(allow, allowed)
+    try:
+        with (
+            closing(cluster_module.ClusterRunner(cluster.client, 1, Progress())) as runner,
+            pytest.raises(OSError, match=f"'Pass 1'.* {words}.* memory"),
+        ):
+            runner.fold("Pass 1", Portable(lambda _: os._exit(1)), ONE_PARTITION, operator.add)
+    finally:
+        cluster.client.run_on_scheduler(allow, 3)
+        while len(cluster.client.nthreads()) < 2:
+            cluster.add_worker()
+
+
+def test_a_tasks_own_oserror_is_not_blamed_on_the_scheduler(cluster):
+    with (
+        closing(cluster_module.ClusterRunner(cluster.client, 1, Progress())) as runner,
+        pytest.raises(FileNotFoundError, match="no-such-file"),
+    ):
+        runner.fold("", Portable(lambda _: os.stat("no-such-file")), ONE_PARTITION, operator.add)
 
 
 def test_a_staged_copy_out_of_the_workers_reach_names_the_remedy(cluster):
