@@ -65,10 +65,15 @@ class Naming(NamedTuple):
     aside: str | None = None
 
 
+def words_of(name: str) -> str:
+    """A name's words in lower case, with one space between them."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
+    return " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+
+
 def hint_of(name: str) -> Hint | None:
     """What a name suggests. It goes by whole words, so `paid` and `valid` are no ids."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z]{2})", " ", name)
-    words = " ".join(re.findall(r"[^\W_]+", spaced.lower()))
+    words = words_of(name)
     if re.search(_COUNTED, words):
         return None
     return next((hint for hint, pattern in _HINTS.items() if re.fullmatch(pattern, words)), None)
