@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
-from mixscale.columns.names import split_names
+from mixscale.columns.names import spelled_out, split_names
 from mixscale.columns.reading import GAP_WORDS, Reading
 from mixscale.columns.remembered import Remembered
 from mixscale.settings import RoleSettings
@@ -39,7 +39,7 @@ class ColumnRequests:
 
     def of(self, names: Collection[str]) -> dict[str, ColumnRequest]:
         """The request for each of a table's columns."""
-        roles, model = self.roles, self.model
+        roles, model = spelled_out(self.roles, names), self.model
 
         def named(*options: Sequence[str]) -> set[str]:
             return {name for option in options for name in split_names(option, names)}

@@ -8,6 +8,7 @@ from enum import StrEnum
 from mixscale.columns import keys
 from mixscale.columns.kinds import QUANTITIES, Kind
 from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.names import spelled_out
 from mixscale.columns.schema import Field
 from mixscale.errors import InputError, listing
 from mixscale.profile.statistics import LevelSummary, NumberSummary
@@ -43,6 +44,7 @@ class RoleChoice:
 
 def choose_roles(table: Table, settings: RoleSettings) -> dict[str, RoleChoice]:
     """Roles from the options and the types alone, before any row is read."""
+    settings = spelled_out(settings, table.fields)
     roles = _named_roles(table, settings)
     only = table.names(settings.columns, "--columns")
     reasons = {name: "not in --columns" for name in table.fields if only and name not in only}
