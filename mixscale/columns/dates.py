@@ -20,7 +20,8 @@ _MONTHS = (
     *("july", "august", "september", "october", "november", "december"),
 )
 _D, _M, _Y, _SHORT = r"(?P<d>\d\d?)", r"(?P<m>\d\d?)", r"(?P<Y>\d{4})", r"(?P<y>\d\d)"
-_NAME = rf"(?P<b>(?i:sept|{'|'.join(f'{month[:3]}(?:{month[3:]})?' for month in _MONTHS)}))\.?"
+MONTH_NAMES = "|".join(["sept", *(f"{month[:3]}(?:{month[3:]})?" for month in _MONTHS)])
+_NAME = rf"(?P<b>(?i:{MONTH_NAMES}))\.?"
 _TIME = r"(?P<H>\d\d?):(?P<M>\d\d)(?::(?P<S>\d\d)(?:[.,](?P<f>\d{1,9}))?)?(?: ?(?P<p>[AaPp])[Mm])?"
 _ZONE = r"(?: ?(?P<z>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?"
 _CLOCK = rf"(?:(?:,? |T){_TIME}{_ZONE})?"

@@ -31,3 +31,5 @@ class Remembered:
     levels: frozenset[str] | None = None
     # Whether the table is only scored, so that other columns need not be looked into.
     scoring: bool = False
+    # Whether its gaps are to be filled, so that no blank is taken for a box that was not ticked.
+    filling: bool = False
