@@ -17,6 +17,7 @@ from mixscale.readers import hive
 from mixscale.readers.batches import Piece
 from mixscale.readers.delimited.staged_text import StagedText
 from mixscale.readers.frames import Frame
+from mixscale.readers.lakes.live_rows import LakeFile
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
 from mixscale.table.infer_readings import Settler, Text, interval_order
@@ -24,7 +25,7 @@ from mixscale.table.key_columns import with_names_marked
 from mixscale.table.preview import Window, windows
 from mixscale.table.text_evidence import examined, glimpse
 
-Source = ParquetFile | StagedText | Frame
+Source = ParquetFile | LakeFile | StagedText | Frame
 
 
 @dataclass
@@ -50,7 +51,8 @@ class Joined:
         return joined
 
     def __post_init__(self) -> None:
-        self._keys = hive.keys_of([file.name for file in self.files])
+        # A lake table's partition values come from its log, and not from its folders' names.
+        self._keys = hive.keys_of(["" if isinstance(f, LakeFile) else f.name for f in self.files])
         self._cut()
 
     def _cut(self) -> None:
