@@ -43,7 +43,7 @@ def with_guide(settings: Settings) -> Settings:
     return replace(settings, method="robust", profile=profile)
 
 
-def guide_of(job: Session, earlier: ModelState | None) -> "Guided | Unguided":
+def guidance(job: Session, earlier: ModelState | None) -> "Guided | Unguided":
     """What steers this fit."""
     if job.settings.guide is not None:
         return Guided(job, job.settings.guide)
