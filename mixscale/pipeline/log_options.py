@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from mixscale.columns.derived import Aggregate
 from mixscale.columns.remembered import Remembered
 from mixscale.errors import InputError
 from mixscale.model.match_columns import remembered
 from mixscale.model.state import ModelState
 from mixscale.settings import RoleSettings, Settings, flag
-from mixscale.table.roll_up.recipe import Recipe
 
 
 def check_log_options(command: str, settings: Settings) -> None:
@@ -53,7 +53,7 @@ def following(
     """
     if model is None:
         return settings, None
-    recipe: Recipe | None = getattr(model, "roll_up", None)
+    recipe = model.roll_up
     known = remembered(model, scoring)
     if recipe is None:
         if scoring and settings.log != Settings().log:
@@ -69,4 +69,8 @@ def following(
                 f"Leave {flag(name)} out, and rename the column if need be."
             )
     settings = replace(settings, per=settings.per or recipe.key, time=settings.time or recipe.time)
-    return settings, replace(known, columns=recipe.readings)
+    # A constant column is read as any table's: by the model's reading, if the model uses it.
+    constants = {c.name for c in recipe.columns if c.aggregate == Aggregate.VALUE}
+    readings = {name: own for name, own in recipe.readings.items() if name not in constants}
+    readings |= {name: own for name, own in known.columns.items() if name in constants}
+    return settings, replace(known, columns=readings)

@@ -96,7 +96,8 @@ class RowLabels:
 
     def plain(self) -> dict[str, Any]:
         """The fields, for a pickle. Paths are kept, but no lazy frame, and no query with its secrets."""
-        storable = self.fingerprint and self.options and not self.options["query"]
+        paths = self.fingerprint and isinstance(self.source, list)
+        storable = paths and self.options and not self.options["query"]
         return vars(self if storable else replace(self, source=None, options=None))
 
 
