@@ -66,7 +66,8 @@ def test_a_kernel_is_rebuilt_when_it_is_damaged_or_what_it_inlines_has_changed()
     ],
 )
 def test_kernels_run_without_a_cache_when_numbas_private_classes_change(change):
-    assert answer(started(1, f"import numba.core.ccallback; from numba.core import caching; {change}")) == "2 False"
+    first = f"import numba.core.ccallback; from numba.core import caching; {change}"
+    assert answer(started(1, first)) == "2 False"
 
 
 def test_a_second_fit_compiles_nothing(census):
