@@ -12,6 +12,7 @@ from mixscale.pipeline.session import session
 from mixscale.pipeline.stages.build_model import build_model
 from mixscale.pipeline.stages.encode import choose_encoding
 from mixscale.pipeline.stages.explain import Explainer, Unexplained
+from mixscale.pipeline.stages.guide import guidance, with_guide
 from mixscale.pipeline.stages.label_fit import label_fit, write_named_labels
 from mixscale.pipeline.stages.record import record_fit
 from mixscale.pipeline.stages.roll_up import roll_up
@@ -36,18 +37,20 @@ def fit(
     `keep_labels`, the result also holds each row's cluster.
     """
     earlier = storage.load_model(settings.start) if settings.start else earlier
-    settings = with_k(settings, earlier)
+    settings = with_guide(with_k(settings, earlier))
     resolve(settings.for_method)
     settings, known = following(earlier, settings)
     with session("fit", source, settings, progress, known, [settings.start]) as job:
         job = roll_up(job).with_batch_cache()
         extras = Extras.of(job.table, job.settings.output, job.settings.label, settings.outliers)
+        guide = guidance(job, earlier)
         encoded = choose_encoding(job)
         explainer = Explainer(job, encoded.profiled) if explained else Unexplained()
-        found = find_clusters(job, encoded, earlier)
+        found = find_clusters(job, encoded, earlier, guide.steer)
         model = build_model(job, found, earlier)
         labelled = label_fit(job, model, found, explainer, extras, keep_labels)
         fitted = record_fit(job, encoded, found, model, labelled, earlier)
+        fitted = guide.account(fitted, found)
         fitted = explainer.explain(fitted, labelled.totals, found.search.method, earlier)
         write_named_labels(job, fitted.model, found, labelled)
         return write_fit(job, fitted)
