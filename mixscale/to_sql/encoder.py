@@ -10,6 +10,7 @@ from mixscale.filling.constants import Constants
 from mixscale.model.state import ModelState
 from mixscale.to_sql import cells
 from mixscale.to_sql.dialect import LARGEST, number
+from mixscale.to_sql.guide import level_figures
 from mixscale.to_sql.lookups import LevelFinder
 from mixscale.to_sql.steps import Steps, joined
 from mixscale.to_sql.terms import GAP, LevelCosts, Row
@@ -80,7 +81,7 @@ class Encoder:
         return self._steps.let(f"CASE WHEN {name} IS NOT NULL THEN {scaled} END")
 
     def _table(self, j: int, filler: Constants | None) -> LevelCosts:
-        slots, levels = self._model.encoding.slots, self._model.costs.levels
+        slots, levels = self._model.encoding.slots, level_figures(self._model.costs)
         gap = filler.codes[j] if filler else slots.gaps[j]
         return LevelCosts.of(levels[:, slots.starts[j] : slots.gaps[j]], levels[:, gap])
 
