@@ -1,7 +1,7 @@
 """How much each derived column counts.
 
 Recency, frequency and money say most about what a customer does next. Each counts as one column.
-All the others share a fixed weight, so a log with fifty columns does not drown those three.
+All the others together count no more, so a log with fifty columns does not drown those three.
 """
 
 import re
@@ -12,8 +12,8 @@ from mixscale.columns.derived import Aggregate, Derived
 from mixscale.columns.schema import Field
 from mixscale.table.roll_up.sources import words_of
 
-# The most that all other columns weigh together.
-_OTHERS = 1.5
+# The most that all other columns weigh together: as much as those three.
+_OTHERS = 3.0
 # Before they are scaled to that. A column's shares divide theirs.
 _BY_AGGREGATE = {Aggregate.MEAN: 0.25, Aggregate.SHARE: 1.0, Aggregate.VALUE: 1.0}
 _USUAL = 0.5
