@@ -6,7 +6,7 @@ from mixscale.report import page
 from mixscale.report.flows import Flow, Flows, Group, matching_of
 
 # In pixels: all the rows together, the least room for a group's name, and the gap between groups.
-_ALL_ROWS, _LEAST_SLOT, _GAP = 380, 52, 10
+_ALL_ROWS, _LEAST_SLOT, _GAP = 380, 58, 10
 _MOST_BANDS, _MOST_MOVES, _MOST_TABLE_COLUMNS = 300, 10, 25
 _GREY = "#8a94a3"
 
@@ -45,7 +45,7 @@ def render(summary: dict[str, Any]) -> str:
         bands=_bands(flows.flows, sources, targets, scale)[:_MOST_BANDS],
         height=round(max(ends, default=0)),
         largest=[flow for flow in flows.flows if flow.kind == "moved"][:_MOST_MOVES],
-        fates=[_fates(flows, place) for place in range(len(flows.sources) - 1)],
+        fates=[_fates(flows, place) for place in range(len(summary["first"]["segments"]))],
         table=flows.table() if len(flows.targets) <= _MOST_TABLE_COLUMNS else None,
         stays={(flow.source, flow.target) for flow in flows.flows if flow.kind == "stayed"},
     )

@@ -28,7 +28,7 @@ class Flow(NamedTuple):
 
 @dataclass(frozen=True)
 class Flows:
-    """The last of `sources` is the new keys, and the last of `targets` those that left."""
+    """After the segments, `sources` has the new keys and `targets` those that left, if there are any."""
 
     titles: tuple[str, str]
     sources: list[Group]
@@ -47,10 +47,15 @@ class Flows:
             flows.append(Flow(source, target, move["rows"], kind))
         flows += [Flow(j, len(second), s["only_here"], "left") for j, s in enumerate(first)]
         flows += [Flow(len(first), j, s["only_here"], "new") for j, s in enumerate(second)]
+        sources, targets = list(map(_group, first)), list(map(_group, second))
+        if new := summary["only_in_second"]:
+            sources.append(Group(None, "New", new))
+        if left := summary["only_in_first"]:
+            targets.append(Group(None, "Left", left))
         return cls(
             _titles(summary["first"]["folder"], summary["second"]["folder"]),
-            [*map(_group, first), Group(None, "New", summary["only_in_second"])],
-            [*map(_group, second), Group(None, "Left", summary["only_in_first"])],
+            sources,
+            targets,
             sorted((flow for flow in flows if flow.rows), key=lambda flow: -flow.rows),
         )
 
@@ -68,6 +73,8 @@ class Flows:
         """Who stayed, who moved, who is new and who left, in a sentence or two."""
         stayed, moved, new, left = map(self.total, ("stayed", "moved", "new", "left"))
         ends = f"{new:,} {'is' if new == 1 else 'are'} new, and {left:,} left."
+        if not new + left:
+            ends = "Both have the same rows."
         if not stayed + moved:
             return f"No row is in both. {ends}"
         # One row in a million that moves is still not "100.0%".
