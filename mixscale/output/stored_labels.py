@@ -1,6 +1,7 @@
 """Reading back the labels that a fit or a prediction left in its output folder."""
 
 import os
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -28,6 +29,8 @@ class StoredLabels:
     files: list[Place]
     schema: pa.Schema
     rows: int
+    # By column, before compression.
+    bytes: Counter[str]
     names: list[str]
     # None for the predictions of a release that did not record it.
     lineage: Lineage | None
@@ -46,11 +49,14 @@ class StoredLabels:
             raise InputError(
                 f"{place} holds no labels. Label a table first, with mixscale predict and --keep."
             )
-        rows = 0
+        rows, sizes = 0, Counter[str]()
         for file in files:
             with _opened(file) as reader:
                 schema, rows = reader.schema_arrow, rows + reader.metadata.num_rows
-        return cls(place, files, schema, rows, *_segments(place, summary), stamp)
+                for group in map(reader.metadata.row_group, range(reader.num_row_groups)):
+                    for chunk in map(group.column, range(group.num_columns)):
+                        sizes[chunk.path_in_schema] += chunk.total_uncompressed_size
+        return cls(place, files, schema, rows, sizes, *_segments(place, summary), stamp)
 
     def batches(self, columns: Sequence[str], rows: int) -> Iterator[pa.RecordBatch]:
         """These columns, in batches of at most so many `rows`."""

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import islice
 
 import polars as pl
 import pyarrow as pa
@@ -16,7 +15,8 @@ from mixscale.evaluate.moves import NO_SEGMENT, SEGMENT
 from mixscale.output.labels import kept_columns
 from mixscale.output.stored_labels import StoredLabels
 
-_SAMPLE_ROWS = 1024
+# What a text takes beyond its stored size: a view of it, or a number's digits.
+_TEXT_BYTES = 16
 
 
 @dataclass(frozen=True)
@@ -68,10 +68,10 @@ class JoinKey:
             yield rows.drop_nulls()
 
     def bytes_per_row(self, side: StoredLabels) -> int:
-        """About how much memory a key takes, judged by the first rows."""
-        samples = islice(self.read(side, _SAMPLE_ROWS), 4)
-        longest = max((rows.to_arrow().nbytes // max(len(rows), 1) for rows in samples), default=0)
-        return longest + 8 * len(self.types)
+        """About how much memory a key takes, on average."""
+        texts = [name for name, each in self.types.items() if each == pa.string()]
+        stored = sum(side.bytes[name] for name in texts) // max(side.rows, 1)
+        return 8 * len(self.types) + _TEXT_BYTES * len(texts) + stored
 
 
 def _only_shared_column(sides: Sequence[StoredLabels]) -> str:
