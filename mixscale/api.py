@@ -13,6 +13,7 @@ from mixscale.model.edit import merged, renamed
 from mixscale.model.state import ModelState
 from mixscale.pipeline import describe as describing
 from mixscale.pipeline import edit as editing
+from mixscale.pipeline import evaluate as evaluating
 from mixscale.pipeline import fit as fitting
 from mixscale.pipeline import impute as imputing
 from mixscale.pipeline import predict as predicting
@@ -449,6 +450,29 @@ def impute(source: Any, /, **options: Any) -> Any:
     """
     table, summary, _ = imputing.impute(source, Settings.of(**options), PythonWarnings())
     return summary if table is None else frames.like(source, table)
+
+
+def evaluate(
+    source: Any, /, label: str, cluster: str = "cluster", **options: Any
+) -> dict[str, Any]:
+    """Score any clustering against known classes. It gives what `mixscale evaluate --json` prints.
+
+    Args:
+        source: A table of any kind that `fit` takes, such as an output's folder of labels.
+        label: The column of known classes.
+        cluster: The column of clusters.
+        **options: Those of `mixscale evaluate --help`, with underscores.
+
+    Example:
+        >>> pets = {"cluster": [0, 0, 1, 1], "pet": ["dog", "dog", "cat", "dog"]}
+        >>> evaluate(pets, label="pet")["scores"]["accuracy"]
+        0.75
+    """
+    if options.get("out") is not None:
+        raise InputError("evaluate writes no files. Leave out the option out.")
+    return evaluating.evaluate(
+        source, cluster, Settings.of(label=label, **options), PythonWarnings()
+    )
 
 
 def compare(
