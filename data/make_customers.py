@@ -1,6 +1,7 @@
 """Write a month of synthetic subscribers as a messy CSV. No row describes a real person.
 
     python data/make_customers.py customers.csv --seed 0
+    python data/make_customers.py next-month.csv --seed 0 --next-month
 
 Rows come from four planted groups, which leave at different rates. The mess is that of a real
 export: a key, a constant column, amounts with a currency sign, day-first dates, several ways to
@@ -59,6 +60,22 @@ def customers(rows: int, seed: int) -> dict[str, list[str]]:
     }
 
 
+def next_month(rows: int, seed: int) -> dict[str, list[str]]:
+    """The same synthetic customers a month on: some have left, some use their phone otherwise, some are new."""
+    rng = np.random.default_rng([seed, 1])
+    before, joiners = customers(rows, seed), customers(rows // 6 + 3, seed + 1)
+    joiners["customer_id"] = [f"C{int(key[1:]) + rows}" for key in joiners["customer_id"]]
+    stayed = np.flatnonzero(np.array(before["churned"]) == "no")
+    # One in eight takes up the plan and the habits of another customer.
+    like = np.where(rng.random(len(stayed)) < 1 / 8, rng.choice(rows, len(stayed)), stayed)
+    habits = ("plan", "monthly_bill", "data_gb", "call_minutes")
+    return {
+        name: [cells[row] for row in (like if name in habits else stayed)] + joiners[name]
+        for name, cells in before.items()
+        if name != "churned"
+    }
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter
@@ -66,8 +83,9 @@ if __name__ == "__main__":
     parser.add_argument("path")
     parser.add_argument("--rows", type=int, default=3000)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--next-month", action="store_true")
     options = parser.parse_args()
-    columns = customers(options.rows, options.seed)
+    columns = (next_month if options.next_month else customers)(options.rows, options.seed)
     with open(options.path, "w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(
             [columns, *zip(*columns.values(), strict=True)]
