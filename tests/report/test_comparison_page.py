@@ -1,3 +1,5 @@
+from itertools import pairwise
+
 import numpy as np
 
 import mixscale
@@ -13,7 +15,7 @@ def test_the_flows_are_drawn_to_scale_and_names_stay_text(opened):
     page = opened("moves")
     assert not page.query_selector("img")
     boxes = [group.bounding_box() for group in page.query_selector_all(".side .group > div")]
-    for upper, lower in zip(boxes[:3], boxes[1:4], strict=True):
+    for upper, lower in pairwise(boxes[:4]):
         assert upper["y"] + upper["height"] <= lower["y"] + 1
     bars = [bar.bounding_box()["height"] for bar in page.query_selector_all(".side i")]
     # The first side's last segment has one row, and is drawn a pixel high.
