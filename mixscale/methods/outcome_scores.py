@@ -11,8 +11,9 @@ from mixscale.kernels.guide import Guide
 from mixscale.methods.basis import Basis
 
 FOLDS = 5
-# A score of variance 1 costs this much for each column's worth of weight that the table has.
-_STRENGTH = 0.4
+# The scores' variance for each column's worth of weight. More would explain a little more of the
+# outcome, and much less of the columns.
+_STRENGTH = 0.25
 # In rows' worth of evidence that a term is zero.
 _PENALTIES = np.logspace(-1, 5, 13)
 # A regression keeps this many terms, those that tell most on their own.
