@@ -10,6 +10,7 @@ from functools import cached_property
 from urllib.parse import unquote
 
 from mixscale.output.history import Entry, History
+from mixscale.readers.lakes.snapshot import Snapshot
 from mixscale.storage.places import Place
 from mixscale.table.inputs import fingerprint
 
@@ -20,15 +21,18 @@ _END_BYTES = 2**21
 class InputFile:
     """A file that this run was given."""
 
-    def __init__(self, place: Place, stamp: tuple[int, int], seal: str | None) -> None:
-        self.place, self.stamp, self.seal = place, list(stamp), seal
+    def __init__(
+        self, place: Place, stamp: tuple[int, int], seal: str | None, table: Snapshot | None
+    ) -> None:
+        self.place, self.stamp, self.seal, self.table = place, list(stamp), seal, table
         self.path = place.identity()
         # What hard links to one file share. Some file systems number no files.
         self.node = _node(place.path) if place.is_local else None
 
     @cached_property
     def digest(self) -> str | None:
-        if not self.place.is_local:
+        # A lake table can change a file's rows without changing its bytes.
+        if self.table or not self.place.is_local:
             return None
         with self.place.reading(), self.place.open() as file:
             digest = hashlib.sha256(file.read(_END_BYTES))
@@ -41,13 +45,15 @@ class InputFile:
         path = entry.path if self.is_at(entry.path) and not entry.assumed else self.path
         inode = self.node[1] if self.node else None
         noted = replace(entry, path=path, output=output, seal=self.seal, inode=inode)
+        if self.table:
+            noted = replace(noted, table=self.table.root.identity(), table_id=self.table.table_id)
         return replace(noted, assumed=False, whole_url=not self.place.is_local)
 
     def is_as_in(self, entry: Entry) -> bool:
         """Whether its rows are known to be those that were labelled."""
         if self.seal is None or entry.stamp != self.stamp:
             return False
-        if entry.assumed or entry.seal == self.seal:
+        if (entry.assumed and not self.table) or entry.seal == self.seal:
             return True
         # A new owner, mode or hard link breaks the seal too. A small file's digest settles it.
         small = self.stamp[0] <= 2 * _END_BYTES

@@ -13,6 +13,7 @@ from pyarrow.fs import FileType
 
 from mixscale.errors import InputError
 from mixscale.output.labels import FOLDER
+from mixscale.readers.lakes.snapshot import Snapshot
 from mixscale.storage.places import Place
 from mixscale.table.inputs import fingerprint
 from mixscale.urls import is_url
@@ -42,6 +43,9 @@ class Entry:
     assumed: bool = False
     # False from version 0.1.0, which left a URL's path encoded, and beside keys cut it off at an @.
     whole_url: bool = False
+    # For a lake table's file: the identity of the table's folder, and the table's own id.
+    table: str | None = None
+    table_id: str | None = None
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,26 @@ class History:
         return [
             name for name, entry in self.entries.items() if entry.labels and not self._found(entry)
         ]
+
+    def of_table(self, snapshot: Snapshot) -> list[str]:
+        """The files that were labelled as part of a lake table, whether or not they still are."""
+        root = snapshot.root.identity()
+
+        def belongs(entry: Entry) -> bool:
+            if entry.table is None:
+                # A folder of Parquet files can be made a table where it lies.
+                path = entry.path or ""
+                return path.startswith(f"{root}/") and path.endswith(".parquet")
+            if root in (entry.table, self.moved(replace(entry, path=entry.table))):
+                return True
+            if entry.table_id != snapshot.table_id:
+                return False
+            # A copy has that id too. So it counts only behind a new endpoint, or once the original is gone.
+            if is_url(entry.table):
+                return Place.without_endpoint(entry.table) == Place.without_endpoint(root)
+            return not os.path.isdir(entry.table)
+
+        return [name for name, entry in self.entries.items() if belongs(entry)]
 
     def moved(self, entry: Entry) -> str | None:
         """Where a file is now, if it went along when the output folder was moved or copied."""

@@ -45,7 +45,11 @@ class Increment:
                     del staying[name]
             else:
                 staying[names[0]] = file.noted_in(entry, here)
-        if files and not wanted and earlier.is_whole:
+        # What a lake table no longer lists has been deleted, or written again in another file.
+        dead = {name for table in inputs.snapshots for name in history.of_table(table)}
+        dead.difference_update(*known)
+        staying = {name: entry for name, entry in staying.items() if name not in dead}
+        if files and not wanted and not dead and earlier.is_whole:
             raise NothingToDo(_as_it_concerns(earlier.summary or {}, set(chain(*known))))
         new: dict[str, Entry] = {}
         taken = {*staying, *(name for _, name in wanted if name)}
@@ -54,7 +58,7 @@ class Increment:
             taken.add(name)
             new[name] = file.noted_in(Entry(file.stamp, recipe, digest=file.digest), here)
         chosen = [file for file, _ in wanted]
-        warnings = list(_warnings(history, chosen, new, staying))
+        warnings = list(_warnings(history, chosen, {*new, *dead}, staying))
         return cls(output, inputs.only([file.place for file in chosen]), new, staying, warnings)
 
     @property
@@ -92,15 +96,18 @@ class Increment:
 def _distinct(inputs: Inputs) -> list[InputFile]:
     """The files, with only one of several hard links."""
     files: dict[object, InputFile] = {}
-    for file in map(InputFile, inputs.files, inputs.stamps, inputs.seals):
+    tables = {file.place: table for table in inputs.snapshots for file in table.files}
+    for file in map(
+        InputFile, inputs.files, inputs.stamps, inputs.seals, map(tables.get, inputs.files)
+    ):
         files.setdefault(file.node or file.path, file)
     return list(files.values())
 
 
 def _warnings(
-    history: History, files: list[InputFile], new: dict[str, Entry], staying: dict[str, Entry]
+    history: History, files: list[InputFile], replaced: set[str], staying: dict[str, Entry]
 ) -> Iterator[str]:
-    if lost := [name for name in history.damaged if name not in new]:
+    if lost := [name for name in history.damaged if name not in replaced]:
         yield (
             f"labels of {listing(lost, 3)} have been removed from {history.place}. "
             "To make them again, name that input."

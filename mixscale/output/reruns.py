@@ -12,6 +12,8 @@ from mixscale.table.inputs import Inputs
 
 # These change how a result is reached, never the result.
 _INCIDENTAL = (*vars(Resources()), "out", "start", "skip_unchanged", "force", "overwrite")
+# This chooses the input, which has its own record.
+_INCIDENTAL += ("snapshot",)
 # Stored jobs hold recipes, so the text that is digested must never change: it starts with this tag,
 # always has these settings, and has any other only when that is not at its default.
 _TAG = "0.1.0"

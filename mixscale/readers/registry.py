@@ -4,10 +4,13 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.util import find_spec
+from typing import Any
 
 from mixscale.errors import InputError
 from mixscale.readers.arrow_files import read_arrow
 from mixscale.readers.databases import read_database
+from mixscale.readers.lakes import delta, iceberg, spark_sink
+from mixscale.readers.lakes.snapshot import Snapshot
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
 from mixscale.readers.streams import COMPRESSED_ENDINGS
@@ -32,6 +35,9 @@ class Format:
     endings: tuple[str, ...] = ()
     # The folder, inside a table's own, that shows the table to be of this format.
     marker: str | None = None
+    # For a lake table: gives its live files, from its folder or from an object of `table_class`.
+    read_log: Callable[[Any, str | None], Snapshot] | None = None
+    table_class: str | None = None
     # The optional library that reads it, which is imported and installed by this one name.
     package: str | None = None
     # For a format that is known and not read: a sentence on how to convert it.
@@ -49,6 +55,12 @@ class Format:
                 f"Install it with: pip install {self.package}"
             )
 
+    def snapshot_of(self, table: Any, wanted: str | None) -> Snapshot:
+        """A lake table's current snapshot, or the one that --snapshot names."""
+        self.check_readable(table)
+        assert self.read_log
+        return self.read_log(table, wanted)
+
     def has_ending(self, place: Place) -> bool:
         """Whether the file is named as one of this format. One without a signature may be compressed."""
         name = place.path.lower()
@@ -62,6 +74,21 @@ PARQUET = Format(
 )
 DUCKDB = Format("DuckDB", read_database, b".{8}DUCK")
 CSV = Format("CSV", read_delimited, None, (".csv", ".tsv", ".tab", ".psv", ".txt", ".data", ".dat"))
+DELTA = Format(
+    delta.NAME,
+    marker=delta.MARKER,
+    read_log=delta.read_snapshot,
+    table_class="deltalake.table.DeltaTable",
+    package="deltalake",
+)
+ICEBERG = Format(
+    iceberg.NAME,
+    marker=iceberg.MARKER,
+    read_log=iceberg.read_snapshot,
+    table_class="pyiceberg.table.Table",
+    package="pyiceberg",
+)
+SPARK_SINK = Format(spark_sink.NAME, marker=spark_sink.MARKER)
 FORMATS = (
     PARQUET,
     CSV,
@@ -69,6 +96,14 @@ FORMATS = (
     Format("JSON", read_json, None, (".jsonl", ".ndjson", ".json")),
     Format("Arrow", read_arrow, b"ARROW1|\xff{4}"),
     DUCKDB,
+    DELTA,
+    ICEBERG,
+    SPARK_SINK,
+    Format(
+        "Hudi",
+        marker=".hoodie",
+        convert="Its files can hold replaced rows, so export the current ones to Parquet with Spark.",
+    ),
 )
 
 

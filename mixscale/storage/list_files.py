@@ -11,10 +11,9 @@ from typing import Any, NamedTuple
 from pyarrow.fs import FileType
 
 from mixscale.errors import InputError, suggestion
+from mixscale.storage.markers import Markers
 from mixscale.storage.own_output import RECORDS, is_dropping, is_record, json_object
 from mixscale.storage.places import Place
-
-_TABLE_FORMATS = {"_delta_log": "Delta Lake", ".hoodie": "Hudi", "metadata": "Iceberg"}
 
 
 class Wanted(NamedTuple):
@@ -26,13 +25,11 @@ class Wanted(NamedTuple):
     output: Place | None = None
 
 
-def find_files(inputs: Sequence[Place], wanted: Wanted) -> list[Place]:
-    """Every data file of the inputs, once, in sorted order."""
+def find_files(inputs: Sequence[Place], wanted: Wanted, markers: Markers) -> list[Place]:
+    """Every data file of the inputs, once, in sorted order. `markers` is shown each listing."""
     found: dict[str, Place] = {}
     for given in inputs:
-        files = _expand(given, wanted)
-        _refuse_table_formats([given, *{file.parent.path: file.parent for file in files}.values()])
-        for file in files:
+        for file in _expand(given, wanted, markers):
             found.setdefault(file.identity(), file)
     if shared := [
         name for name, n in Counter(file.name for file in found.values()).items() if n > 1
@@ -43,10 +40,11 @@ def find_files(inputs: Sequence[Place], wanted: Wanted) -> list[Place]:
     return sorted(found.values(), key=lambda file: file.path)
 
 
-def _expand(given: Place, wanted: Wanted) -> list[Place]:
+def _expand(given: Place, wanted: Wanted, markers: Markers) -> list[Place]:
     kind = given.info().type
     if kind == FileType.Directory:
         paths = given.below()
+        markers.note_listing(given, paths)
         files = _data_files(given, paths, set(paths).__contains__, wanted)
         if not files and not wanted.may_be_none:
             raise InputError(f"{given} holds no data files. Name a file, or a folder of them.")
@@ -57,7 +55,7 @@ def _expand(given: Place, wanted: Wanted) -> list[Place]:
         root, parts = given, list[str]()
         while glob.has_magic(root.name):
             root, parts = root.parent, [posixpath.basename(root.path), *parts]
-        files = _matches(root, parts, wanted)
+        files = _matches(root, parts, wanted, markers)
         if not files and not (wanted.may_be_none and _is_a_quiet_day(root, wanted.output)):
             raise InputError(f"no file matches {given}. Check the pattern and the current folder.")
         return files
@@ -77,9 +75,10 @@ def _is_a_quiet_day(root: Place, output: Place | None) -> bool:
     return output is not None and bool(output.names()) and bool(root.parent.names())
 
 
-def _matches(root: Place, parts: list[str], wanted: Wanted) -> list[Place]:
+def _matches(root: Place, parts: list[str], wanted: Wanted, markers: Markers) -> list[Place]:
     if not root.is_local or "**" in parts:
         paths = root.below()
+        markers.note_listing(root, paths)
         fitting = [path for path in paths if _fits(path.split("/"), parts)]
         return _data_files(root, fitting, set(paths).__contains__, wanted, parts)
     paths = []
@@ -149,32 +148,3 @@ def _is_aside(path: str) -> bool:
     """Checksums, summaries, logs, lock files and unfinished work."""
     hidden = any(name.startswith((".", "_")) and "=" not in name for name in path.split("/"))
     return hidden or path.endswith((".crc", ".wal")) or is_dropping(path)
-
-
-def _refuse_table_formats(folders: list[Place]) -> None:
-    """Such a table's folder keeps deleted and replaced rows, and only its log tells which."""
-    seen = set()
-    for folder in folders:
-        # Up through the partition folders, and the one that Iceberg calls data.
-        while folder.path not in seen:
-            seen.add(folder.path)
-            name = posixpath.basename(folder.path)
-            if (
-                "=" not in name
-                and not glob.has_magic(name)
-                and folder.info().type == FileType.Directory
-            ):
-                _refuse_table_format(folder)
-            if "=" in name or name == "data":
-                folder = folder.parent
-
-
-def _refuse_table_format(folder: Place) -> None:
-    for marker, kind in _TABLE_FORMATS.items():
-        if (folder / marker).info().type != FileType.Directory:
-            continue
-        if kind != "Iceberg" or any(".metadata.json" in path for path in (folder / marker).below()):
-            raise InputError(
-                f"{folder} holds a table in the {kind} format, whose files can include deleted rows. Export "
-                "its current rows to Parquet, or read it with --query and a DuckDB extension."
-            )

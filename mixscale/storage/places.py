@@ -73,9 +73,10 @@ class Place:
 
     @property
     def parent(self) -> "Place":
-        name = posixpath.dirname(self.name) or "."
+        leads_up = posixpath.basename(self.name) in (".", "..")
+        name = posixpath.normpath(f"{self.name}/..") if leads_up else posixpath.dirname(self.name)
         path, address = posixpath.dirname(self.path), posixpath.dirname(self.address)
-        return Place(name, path, self.system, address, self.url)
+        return Place(name or ".", path, self.system, address, self.url)
 
     def __truediv__(self, part: str) -> "Place":
         name = part if self.name == "." else posixpath.join(self.name, part)

@@ -2,12 +2,15 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 from mixscale.columns.remembered import Remembered
 from mixscale.columns.requests import ColumnRequests
 from mixscale.errors import InputError
 from mixscale.readers import databases, frames
+from mixscale.readers.lakes.live_rows import LakeFile
+from mixscale.readers.lakes.snapshot import LiveFile
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.registry import DUCKDB, PARQUET, File, format_of, opened
 from mixscale.readers.stage import Stage
@@ -37,6 +40,7 @@ def open_table(
     known = known or Remembered()
     requests = ColumnRequests(roles, known, stage.settings.na, stage.copied)
     stage = replace(stage, requests=requests, layout=known.layout, each=each)
+    stage.warnings += inputs.warnings
     files = [file for file in _files(inputs, stage) if file]
     joined = Joined.of(inputs.name, files, stage)
     if not joined.pieces and not may_be_empty:
@@ -47,15 +51,15 @@ def open_table(
     return Table(inputs.name, fields, partitions, tuple(stage.warnings), metadata, stage.layout)
 
 
-def _files(inputs: Inputs, stage: Stage) -> Sequence[File | frames.Frame | None]:
+def _files(inputs: Inputs, stage: Stage) -> Sequence[File | LakeFile | frames.Frame | None]:
     if inputs.source is None:
-        return _read_files(inputs, stage) if inputs.files else [databases.read_query(stage)]
+        return _read_files(inputs, stage) if inputs.named else [databases.read_query(stage)]
     if (batches := frames.lazy_batches(inputs.source)) is None:
         return [frames.Frame(frames.to_arrow(inputs.source))]
     return [stage.copy(frames.FRAME, batches)]
 
 
-def _read_files(inputs: Inputs, stage: Stage) -> list[File | None]:
+def _read_files(inputs: Inputs, stage: Stage) -> list[File | LakeFile | None]:
     settings = stage.settings
     alone = len(inputs.files) == 1
     if (settings.query or settings.table) and not (alone and format_of(inputs.files[0]) is DUCKDB):
@@ -64,27 +68,30 @@ def _read_files(inputs: Inputs, stage: Stage) -> list[File | None]:
             "A query can name its files itself: SELECT * FROM 'census.parquet'."
         )
     stamped = [
-        pair
-        for pair in zip(inputs.files, inputs.stamps, strict=True)
-        if PARQUET.has_ending(pair[0])
+        (file, stamp, inputs.live.get(file))
+        for file, stamp in zip(inputs.files, inputs.stamps, strict=True)
+        if PARQUET.has_ending(file) or file in inputs.live
     ]
     groups = [stamped[first : first + _FOOTERS] for first in range(0, len(stamped), _FOOTERS)]
-    footers = {
-        file.place: file
-        for group in (stage.each if groups[1:] else map)(_footers, groups)
-        for file in group
-    }
+    found = chain.from_iterable((stage.each if groups[1:] else map)(_footers, groups))
+    footers = {place: file for (place, *_), file in zip(stamped, found, strict=True)}
     return [
         footers.get(file) or opened(file, stage, file in inputs.named, alone)
         for file in inputs.files
     ]
 
 
-def _footers(files: list[tuple[Place, tuple[int, int]]]) -> list[ParquetFile]:
+def _footers(
+    files: list[tuple[Place, tuple[int, int], LiveFile | None]],
+) -> list[ParquetFile | LakeFile]:
     """Files that are alike share one schema. Thousands of them would slow every later allocation."""
-    found: list[ParquetFile] = []
-    for place, stamp in files:
+    found: list[ParquetFile | LakeFile] = []
+    schema = None
+    for place, stamp, live in files:
         file = ParquetFile.of(place, stamp=stamp)
-        alike = found and file.schema.equals(found[-1].schema)
-        found.append(replace(file, schema=found[-1].schema) if alike else file)
+        # A lake table finds its columns by the ids in their metadata.
+        if schema is not None and file.schema.equals(schema, check_metadata=live is not None):
+            file = replace(file, schema=schema)
+        schema = file.schema
+        found.append(LakeFile.of(file, live) if live else file)
     return found

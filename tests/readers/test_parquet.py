@@ -69,19 +69,6 @@ def test_hive_keys_have_types():
     assert columns["code"]["levels"] == {"007": 2, "12": 2}
 
 
-@pytest.mark.parametrize(
-    ("marker", "name"),
-    [("_delta_log/0.json", "Delta Lake"), ("metadata/v1.metadata.json", "Iceberg")],
-)
-@pytest.mark.parametrize(
-    "source", ["lake", "lake/data", "lake/data/*/*.parquet", "lake/data/a=1/0.parquet"]
-)
-def test_delta_and_iceberg_are_refused_by_name(marker, name, source, clean):
-    written(clean, "lake/data/a=1/0.parquet")
-    written(clean, f"lake/{marker}")
-    assert name in refusal("describe", source)
-
-
 @pytest.mark.usefixtures("small_batches")
 def test_one_large_row_group_and_a_file_for_each_row(clean, same_as_clean):
     same_as_clean(written(clean))
