@@ -20,8 +20,8 @@ from mixscale.errors import InputError, NothingToDo
 from mixscale.output import on_disk
 from mixscale.pipeline.predict import predict
 from mixscale.progress import Progress
+from mixscale.readers import batches
 from mixscale.settings import Settings
-from mixscale.table import table
 from tests.output.sites import KINDS, Disk
 
 LONG = "MIXSCALE_SIMULATION" in os.environ
@@ -36,7 +36,7 @@ TIPS = {
 
 @pytest.fixture(autouse=True)
 def _files_of_several_parts(monkeypatch):
-    monkeypatch.setattr(table, "_BATCH_ROWS", (2, 2))
+    monkeypatch.setattr(batches, "_BATCH_ROWS", (2, 2))
 
 
 class World:
@@ -55,7 +55,7 @@ class World:
         # From time to time the labels gain or lose a column too.
         self.distances = self.rng.random() < 0.3
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(table, "_BATCH_ROWS", (128, 128))
+            patch.setattr(batches, "_BATCH_ROWS", (128, 128))
             model = mixscale.fit({"x": x}, len(sizes), out="model", workers=1).model
         self.centres = [centre["x"] for centre in model.centres]
 
