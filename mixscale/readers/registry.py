@@ -7,14 +7,16 @@ from importlib.util import find_spec
 from typing import Any
 
 from mixscale.errors import InputError
-from mixscale.readers.arrow_files import read_arrow
+from mixscale.readers.arrow_files import read_arrow, read_orc
 from mixscale.readers.databases import read_database
 from mixscale.readers.lakes import delta, iceberg, spark_sink
 from mixscale.readers.lakes.snapshot import Snapshot
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
 from mixscale.readers.streams import COMPRESSED_ENDINGS
+from mixscale.readers.survey_files import read_spss, read_stata
 from mixscale.readers.text_files import File, read_delimited, read_json
+from mixscale.readers.unread_formats import UNREAD_FORMATS
 from mixscale.readers.workbooks import read_sheet
 from mixscale.storage.places import Place
 
@@ -96,6 +98,16 @@ FORMATS = (
     Format("JSON", read_json, None, (".jsonl", ".ndjson", ".json")),
     Format("Arrow", read_arrow, b"ARROW1|\xff{4}"),
     DUCKDB,
+    # A header such as ORCID is followed by text, and the format's mark by bytes that are none.
+    Format("ORC", read_orc, rb"ORC.*[\x00-\x08]", (".orc",)),
+    Format("SPSS", read_spss, rb"\$FL[23]@", (".sav", ".zsav"), package="pyreadstat"),
+    Format(
+        "Stata",
+        read_stata,
+        rb"<stata_dta>|[h-s][\x01\x02]\x01\x00",
+        (".dta",),
+        package="pyreadstat",
+    ),
     DELTA,
     ICEBERG,
     SPARK_SINK,
@@ -104,6 +116,7 @@ FORMATS = (
         marker=".hoodie",
         convert="Its files can hold replaced rows, so export the current ones to Parquet with Spark.",
     ),
+    *(Format(f.name, None, f.signature, f.endings, convert=f.convert) for f in UNREAD_FORMATS),
 )
 
 
