@@ -114,9 +114,9 @@ def test_a_table_that_is_converted_moved_or_made_again_has_its_rows_once():
 
 
 def test_a_run_is_skipped_by_its_snapshot():
-    def skipped(*options):
-        command = "predict", "model", "t", "--skip-unchanged", "--out", "out"
-        return summary_of(*command, *options).get("unchanged", False)
+    def skipped(more=""):
+        Path("job.toml").write_text(f'command = "fit"\ninput = "t"\nk = 2\nout = "out"\n{more}')
+        return summary_of("run", "job.toml").get("unchanged", False)
 
     append("t", events(0, 6), configuration=WITH_VECTORS)
     assert (skipped(), skipped()) == (False, True)
@@ -124,7 +124,7 @@ def test_a_run_is_skipped_by_its_snapshot():
     written(events(0, 1), "t/uncommitted.parquet")
     assert skipped()
     set_vector("t", [0])
-    assert (skipped("--snapshot", 0), skipped(), skipped()) == (True, False, True)
+    assert (skipped("snapshot = 0"), skipped(), skipped()) == (True, False, True)
 
 
 def test_labels_are_not_worked_out_later_from_other_rows():

@@ -5,6 +5,7 @@ import json
 import re
 import uuid
 from collections.abc import Iterator
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -40,6 +41,7 @@ _FROM_Z85 = str.maketrans(
     "0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz!#$%&()*+-;<=>?@^_`{|}~",
 )
 _UUID_DIGITS = 20
+_OTHER_LOGINS = "token|profile|role|signature"
 
 
 def read_snapshot(source: Any, wanted: str | None) -> Snapshot:
@@ -83,16 +85,17 @@ def _place_of(table: Any) -> Place:
 
     if table.table_uri.startswith("file:"):
         return Place.of(table.table_uri)
-    given = {
-        name.lower().removeprefix("aws_"): value
-        for name, value in (table._storage_options or {}).items()
-    }
-    keys = tuple(given.get(name, "") for name in ("access_key_id", "secret_access_key"))
-    endpoint = given.get("endpoint_url") or given.get("endpoint") or ""
-    named = Url.parse(table.table_uri)
-    url = Url(named.scheme, named.location, keys, {"endpoint_override": endpoint.rstrip("/")})
-    system = fs.PyFileSystem(DeltaStorageHandler(table.table_uri, table._storage_options))
-    return Place.in_store(url, system, "")
+    options, named = table._storage_options or {}, Url.parse(table.table_uri)
+    given = {name.lower().removeprefix("aws_"): value for name, value in options.items()}
+    keys = tuple(filter(None, map(given.get, ("access_key_id", "secret_access_key"))))
+    scheme, _, endpoint = (given.get("endpoint_url") or given.get("endpoint", "")).rpartition("://")
+    region = given.get("region") or given.get("default_region", "")
+    parts = {"endpoint_override": endpoint.rstrip("/"), "scheme": scheme, "region": region}
+    url = replace(named, keys=keys, options={name: text for name, text in parts.items() if text})
+    if url.scheme in ("s3", "s3a") and not re.search(_OTHER_LOGINS, " ".join(given)):
+        return Place.of(url.encoded())
+    # The library's own client knows every way to log in, but fetches one range at a time.
+    return Place.in_store(url, fs.PyFileSystem(DeltaStorageHandler(table.table_uri, options)), "")
 
 
 def _go_back(table: Any, root: Place, wanted: str) -> None:

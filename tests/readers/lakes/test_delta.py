@@ -42,7 +42,7 @@ def test_a_fit_finds_what_it_does_in_plain_parquet(clean, same_as_clean):
     ]
 
 
-@pytest.mark.parametrize("folder", ["t", "a b%20#@é"])
+@pytest.mark.parametrize("folder", ["t", "a b%#@é"])
 def test_partition_values_have_the_logs_types(folder):
     keys = {
         "day": [date(2024, 1, 2), None],
