@@ -1,7 +1,7 @@
 """A batch of the log in the compact form in which it is shuffled and grouped."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -82,7 +82,13 @@ class EventReader:
         """The columns that a batch must have."""
         cells = [as_written(source.field) for source in self.sources if source.constant]
         time = [self.time] if self.time else []
-        return [self.key, *time, *(source.field for source in self.sources), *cells]
+        return [self._key_bytes or self.key, *time, *(s.field for s in self.sources), *cells]
+
+    @property
+    def _key_bytes(self) -> Field | None:
+        """Keys that are stored as text, as bytes. As text they would first be made a dictionary."""
+        plain = self.key.kind == Kind.TEXT and self.key.stored in (pa.string(), pa.large_string())
+        return replace(self.key, type=pa.binary()) if plain else None
 
     def compact(self, batch: pa.Table, tally: Tally) -> pa.Table:
         """The batch's usable events. The others are counted in the tally."""
@@ -122,11 +128,9 @@ class EventReader:
 
     def _keys(self, batch: pa.Table) -> pa.Array:
         keys = column_of(batch, self.key.name)
-        if types.is_dictionary(keys.type):
-            names = keys.dictionary
-            return only(names, _valid(cleaned(names, self.key_reading.gap_words))).take(
-                keys.indices
-            )
+        if self.key.kind == Kind.TEXT:
+            keys = keys.view(pa.string()) if self._key_bytes else _plain(keys)
+            return only(keys, _valid(cleaned(keys, self.key_reading.gap_words)))
         if types.is_floating(keys.type):
             keys = only(keys, ~np.isnan(to_numpy(keys)))
         return self.key_reading.without_placeholders(keys) if self.key.kind == Kind.NUMBER else keys

@@ -13,11 +13,16 @@ import pyarrow as pa
 from mixscale.columns.derived import Aggregate, Derived
 from mixscale.storage.places import Place
 from mixscale.table.roll_up.events import DAY, KEY, EventReader, cell_of, value_of
+from mixscale.table.roll_up.hashes import hashed
 from mixscale.table.roll_up.keyed_rows import KeyedRows
 from mixscale.table.roll_up.shuffle import MOST_PARTS, Shuffle, joined
 from mixscale.table.roll_up.sources import Use
 
-_EVENTS, _FIRST, _LAST = "events", "first", "last"
+_RUN, _EVENTS, _FIRST, _LAST = "run", "events", "first", "last"
+# So few rows are sorted by the key itself, which puts a short log's labels in order.
+_FEW_ROWS = 2**16
+# These hold the number of any row of a chunk.
+_ROW_BITS = 24
 Chunks = Callable[[], Iterator[pl.DataFrame]]
 
 
@@ -115,18 +120,33 @@ class Grouper:
             f"distinct {name}": pl.col(name).n_unique() - pl.col(name).has_nulls()
             for name in self._counted()
         }
-        totals = {name: total.of_events for name, total in self._totals().items()}
-        return _by_key(events, totals | counts)
+        return self._of_chunk(events, counts)
+
+    def _of_chunk(self, events: pl.DataFrame, more: dict[str, pl.Expr]) -> pl.DataFrame:
+        runs = _in_runs(events)
+        keys = _by_run(runs, {name: each.of_events for name, each in self._totals().items()} | more)
+        for place, source in enumerate(self.reader.sources):
+            # One count for all levels, with a place for any other. Polars would make a pass for each.
+            if levels := len(source.levels):
+                codes = runs[value_of(place)].fill_null(levels).to_numpy()
+                cells = runs[_RUN].to_numpy().astype(np.int64) * (levels + 1) + codes
+                counts = np.bincount(cells, minlength=len(keys) * (levels + 1))
+                keys = keys.hstack(
+                    [
+                        pl.Series(f"level {place} {c}", counts[c :: levels + 1])
+                        for c in range(levels)
+                    ]
+                )
+        return keys
 
     def _in_chunks(self, chunks: Chunks, rows: int, name: str) -> pl.DataFrame:
         """For a part with a giant key. Its keys fit in memory, though its events do not."""
-        totals = self._totals()
-        of_events = {name: total.of_events for name, total in totals.items()}
-        combined = {name: total.combine(pl.col(name)) for name, total in totals.items()}
-        each = (_by_key(chunk, of_events) for chunk in chunks())
+        each = (self._of_chunk(chunk, {}) for chunk in chunks())
         keys = next(each)
+        combined = {name: pl.col(name).sum() for name in keys.columns if name != KEY}
+        combined |= {name: total.combine(pl.col(name)) for name, total in self._totals().items()}
         for more in each:
-            keys = _by_key(pl.concat([keys, more]), combined)
+            keys = _by_run(_in_runs(pl.concat([keys, more.select(keys.columns)])), combined)
         parts = min(rows // self.chunk_rows, MOST_PARTS)
         for column in self._counted():
             counts = _distinct(chunks, column, parts, self.folder / f"pairs-{name}", keys[KEY])
@@ -143,8 +163,8 @@ class Grouper:
         least, most, first = pl.Expr.min, pl.Expr.max, partial(pl.Expr.first, ignore_nulls=True)
         totals = {
             _EVENTS: _Total(pl.len().cast(pl.Int64), pl.Expr.sum),
-            _FIRST: _Total(pl.col(DAY).min(), least),
-            _LAST: _Total(pl.col(DAY).max(), most),
+            _FIRST: _Total(pl.col(DAY).implode().list.min(), least),
+            _LAST: _Total(pl.col(DAY).implode().list.max(), most),
         }
         for place, source in enumerate(self.reader.sources):
             value = pl.col(value_of(place))
@@ -155,9 +175,6 @@ class Grouper:
             if source.use == Use.SUMS:
                 totals[f"sum {place}"] = _Total(_sum_in_order(value), _sum_in_order)
                 totals[f"count {place}"] = _Total(value.count().cast(pl.Int64), pl.Expr.sum)
-            for code in range(len(source.levels)):
-                count = (value == code).sum().cast(pl.Int64)
-                totals[f"level {place} {code}"] = _Total(count, pl.Expr.sum)
         return totals
 
     def _latest(self, chunks: Chunks, place: int, keys: pl.Series) -> pl.DataFrame:
@@ -198,10 +215,30 @@ class Grouper:
         return pl.col(cell_of(place))
 
 
-def _by_key(rows: pl.DataFrame, figures: dict[str, pl.Expr]) -> pl.DataFrame:
-    """A row for each key, in the keys' order. Sorting first is also quicker than hashing."""
-    grouped = rows.sort(KEY, maintain_order=True).lazy().group_by(KEY, maintain_order=True)
-    return grouped.agg(**figures).collect(engine="in-memory")
+def _in_runs(rows: pl.DataFrame) -> pl.DataFrame:
+    """The rows with each key's side by side, in their order, and numbered by that run.
+
+    Sorting whole numbers is many times quicker than sorting text, or than a hash table. So many
+    rows are sorted by their key's hash, unless that leaves two keys mixed.
+    """
+    if len(rows) > _FEW_ROWS:
+        keys = rows[KEY].to_arrow(compat_level=pl.CompatLevel.oldest())
+        # The hash's high bits chose the part, so its low ones go first. The row's number follows.
+        ordered = np.sort(hashed(keys) << _ROW_BITS | np.arange(len(rows), dtype=np.uint64))
+        runs = _numbered(rows[(ordered & np.uint64(2**_ROW_BITS - 1)).astype(np.uint32)])
+        if runs[_RUN][-1] == np.count_nonzero(np.diff(ordered >> _ROW_BITS)):
+            return runs
+    return _numbered(rows.sort(KEY, maintain_order=True))
+
+
+def _numbered(rows: pl.DataFrame) -> pl.DataFrame:
+    starts = (rows[KEY] != rows[KEY].shift()).fill_null(False)
+    return rows.with_columns(starts.cum_sum().set_sorted().alias(_RUN))
+
+
+def _by_run(runs: pl.DataFrame, figures: dict[str, pl.Expr]) -> pl.DataFrame:
+    grouped = runs.lazy().group_by(_RUN, maintain_order=True)
+    return grouped.agg(pl.col(KEY).first(), **figures).drop(_RUN).collect(engine="in-memory")
 
 
 def _sum_in_order(values: pl.Expr) -> pl.Expr:

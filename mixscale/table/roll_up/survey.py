@@ -100,13 +100,13 @@ def first_look(reader: EventReader, undecided: set[str], partition: Partition) -
         batch = next(partition.read(reader.fields))
         calendar = Calendar.of_batch(reader, batch)
         events = pl.DataFrame(reader.compact(batch, Tally.none()))
+    values = [pl.col(value_of(place)) for place in range(len(reader.sources))]
+    changing = events.group_by(KEY).agg(value.min() != value.max() for value in values)
     sources = list(reader.sources)
     for place, source in enumerate(sources):
         if source.name not in undecided:
             continue
-        values = events.select(KEY, value_of(place)).drop_nulls()
-        changes = values.n_unique() > values[KEY].n_unique()
-        source = replace(source, constant=not changes)
+        source = replace(source, constant=not changing[value_of(place)].any())
         if source.use == Use.SHARES and calendar.levels(source, reader.exact_levels) is None:
             source = replace(source, use=Use.COUNT)
         elif source.use == Use.SUMS and _counts_rows(batch[source.name]):
