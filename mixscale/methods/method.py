@@ -42,6 +42,8 @@ class Method(ABC):
     # With --guide: what steers the clusters, and guides that each saw only 80% of the outcomes.
     guide: Guide | None = None
     fold_guides: tuple[Guide, ...] = ()
+    # Whether all clusters have one size and one variance, where the method could give each its own.
+    spherical: bool = False
 
     # One sentence for --help.
     summary: ClassVar[str]
@@ -90,6 +92,11 @@ class Method(ABC):
         return self.always_soft or self.settings.fuzziness is not None
 
     @property
+    def steady(self) -> bool:
+        """Whether the search prefers clusters that a refit would find again."""
+        return self.counts_groups and self.settings.steady
+
+    @property
     def on_rise(self) -> OnRise:
         return OnRise.CARRY_ON
 
@@ -110,6 +117,14 @@ class Method(ABC):
     def refined(self) -> Self:
         """The method that takes the best run on from the search's end, if that is another."""
         return self
+
+    def with_k(self, k: int) -> Self:
+        """The method with this many clusters."""
+        return replace(self, settings=replace(self.settings, k=k))
+
+    def shaped(self, spherical: bool) -> Self:
+        """The method with clusters of this shape."""
+        return replace(self, spherical=spherical)
 
     def searched(
         self, sample: Block, start: Totals | None, rng: np.random.Generator

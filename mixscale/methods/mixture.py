@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,11 +31,7 @@ class MixtureMethod(Method):
     def _costs(self, totals: Totals) -> Costs:
         basis = self.basis
         centres = totals.means(basis.means)
-        variances = np.broadcast_to(basis.variances, centres.shape).copy()
-        np.divide(
-            totals.squares_about(centres), totals.observed, out=variances, where=totals.observed > 0
-        )
-        variances = np.maximum(variances, self._variance_floors)
+        variances = np.maximum(self._variances(totals, centres), self._variance_floors)
         levels = self._level_costs(totals)
         normalisers = np.log(2 * np.pi * variances) / 2
         if self.settings.fuzziness:
@@ -42,8 +39,8 @@ class MixtureMethod(Method):
             bias, penalty = np.zeros(len(centres)), 0.0
         else:
             normalisers += np.log(basis.scales)
-            bias = -np.log(np.maximum(totals.sizes / totals.sizes.sum(), 1e-300))
-            penalty = float((_prior(basis) * levels).sum())
+            bias = -np.log(self._shares(totals))
+            penalty = float((self._level_prior * levels).sum())
         normalisers *= basis.numeric_importance
         return Costs(
             centres,
@@ -55,12 +52,25 @@ class MixtureMethod(Method):
             penalty=penalty,
         )
 
-    @property
+    def _shares(self, totals: Totals) -> Array:
+        """Each cluster's chance, before a row's cells are seen."""
+        return np.maximum(totals.sizes / totals.sizes.sum(), 1e-300)
+
+    def _variances(self, totals: Totals, centres: Array) -> Array:
+        variances = np.broadcast_to(self.basis.variances, centres.shape).copy()
+        squares, observed = totals.squares_about(centres), totals.observed
+        return np.divide(squares, observed, out=variances, where=observed > 0)
+
+    @cached_property
+    def _level_prior(self) -> Array:
+        return _prior(self.basis)
+
+    @cached_property
     def _variance_floors(self) -> Array:
         return VARIANCE_FLOOR * self.basis.variances
 
     def _level_costs(self, totals: Totals) -> Array:
-        return surprises(self.basis, level_shares(self.basis, totals))
+        return surprises(self.basis, level_shares(self.basis, totals, self._level_prior))
 
     def yardstick(self, objective: float) -> float:
         # A log-likelihood's size depends on the columns' units; the number of cells does not.
@@ -81,9 +91,9 @@ def free_parameters(basis: Basis) -> int:
     return 1 + 2 * len(basis.rates) + int(np.count_nonzero(basis.frequencies)) - len(basis.mismatch)
 
 
-def level_shares(basis: Basis, totals: Totals) -> Array:
-    """Each cluster's shares of the levels, smoothed by one row's worth of the table's."""
-    counts = totals.levels * basis.slots.observed + _prior(basis)
+def level_shares(basis: Basis, totals: Totals, prior: Array | None = None) -> Array:
+    """Each cluster's shares of the levels, smoothed by the prior's counts or one row's worth."""
+    counts = totals.levels * basis.slots.observed + (_prior(basis) if prior is None else prior)
     return counts / basis.slots.by_column(counts)[:, basis.slots.columns]
 
 

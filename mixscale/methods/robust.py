@@ -26,6 +26,11 @@ _MOSTLY, _WIDEST, _COMPLETE = 0.75, 40, 0.8
 # A cluster's covariances lean on those of all clusters, by this many rows for each column.
 _POOLED_ROWS = 4
 _RIDGE = 0.01
+# Any cut of a column's levels gains about as much as a real group does, and a column with many has
+# many such cuts. So in a steady fit a column counts in full only up to this many even levels.
+_FULL_LEVELS = 8
+# In a spherical cluster, what the squared distance of a cell's indicators from their means costs.
+_INDICATOR_WEIGHT = 1.5
 
 
 @dataclass(frozen=True)
@@ -93,7 +98,7 @@ class RobustMethod(MixtureMethod):
         )
 
     def refined(self) -> Self:
-        return replace(self, correlated=True) if self.refinable else self
+        return replace(self, correlated=True) if self.refinable and not self.spherical else self
 
     def _costs(self, totals: Totals) -> Costs:
         costs = super()._costs(totals)
@@ -129,7 +134,23 @@ class RobustMethod(MixtureMethod):
         form[:, 0, 0] += normalisers / 2 + plain.gaps.sum(axis=1)
         return as_coefficients(form)
 
-    @property
+    def _shares(self, totals: Totals) -> Array:
+        k = len(totals.sizes)
+        return np.full(k, 1 / k) if self.spherical else super()._shares(totals)
+
+    def _variances(self, totals: Totals, centres: Array) -> Array:
+        if not self.spherical:
+            return super()._variances(totals, centres)
+        importance = self.basis.numeric_importance
+        squares = (totals.squares_about(centres) * importance).sum()
+        return np.full(centres.shape, squares / max((totals.observed * importance).sum(), 1e-300))
+
+    @cached_property
+    def _level_prior(self) -> Array:
+        # Spherical clusters take no logarithm of a share, so theirs need no smoothing.
+        return super()._level_prior * (not self.spherical)
+
+    @cached_property
     def _variance_floors(self) -> Array:
         # With only a number or two, each must be able to tell many groups apart.
         lowest = min(_FLOORS[0], max(self.basis.numeric_importance.sum(), 1) ** 2 / 100)
@@ -137,9 +158,29 @@ class RobustMethod(MixtureMethod):
         return lowest + (highest - lowest) * np.minimum(3 * self.ties, 1)
 
     def _level_costs(self, totals: Totals) -> Array:
+        if self.spherical:
+            return self._indicator_costs(totals)
+        costs = self._twinned_costs(totals)
+        return costs * self._level_discounts if self.steady else costs
+
+    def _indicator_costs(self, totals: Totals) -> Array:
+        """Squared distances, as for numbers. They are bounded, so no level can lock a row in."""
+        basis, slots = self.basis, self.basis.slots
+        shares = basis.level_frequencies(totals)
+        weights = _INDICATOR_WEIGHT * self._twin_weights * basis.level_importance[slots.columns]
+        others = slots.by_column(weights * shares**2)[:, slots.columns]
+        return np.maximum(weights * (1 - 2 * shares) + others, 0) * (basis.frequencies > 0)
+
+    @cached_property
+    def _level_discounts(self) -> Array:
+        slots = self.basis.slots
+        match_chances = slots.by_column(self.basis.frequencies**2)
+        return np.minimum(_FULL_LEVELS * match_chances, 1)[slots.columns]
+
+    def _twinned_costs(self, totals: Totals) -> Array:
         """Whether a cell is a level with twins counts at a shared weight; which other level it is, in full."""
         basis, slots = self.basis, self.basis.slots
-        shares = level_shares(basis, totals)
+        shares = level_shares(basis, totals, self._level_prior)
         costs = surprises(basis, shares)
         if not (twinned := self._twin_weights < 1).any():
             return costs
