@@ -14,12 +14,19 @@ from mixscale.kernels.passes import Pass
 from mixscale.methods.mixture import free_parameters
 from mixscale.search.descent import Run
 from mixscale.search.guard import Guard
+from mixscale.search.race import race
 from mixscale.search.restarts import Search
 from mixscale.search.sample import Sample
 from mixscale.search.valleys import Terrain, Valleys
 
+# The figures of one k, as run.json has them.
+Candidate = dict[str, Any]
+
 ROWS, _PAIRED_ROWS = 8192, 1200
 _RESAMPLES, _STARTS = 3, 6
+COUNTING_STARTS = 4
+# Gains need no more than a good optimum, which takes fewer starts than the best one does.
+_SPHERICAL_EFFORT = 0.45
 
 
 class Judge:
@@ -28,26 +35,27 @@ class Judge:
     def __init__(self, search: Search, rows: Block, rng: np.random.Generator) -> None:
         self.search, self.rows = search, rows
         self.paired = rows.thinned(_PAIRED_ROWS, rng)
-        self.distances = search.method.distances(self.paired)
-        self._terrain = Terrain(rows, search.method, rng)
+        self.terrain = Terrain(rows, search.method, rng)
 
     def fit(self, k: int, starts: int, rows: Block | None = None, number: int = 0) -> Run:
         """The best of some starts, unless the user chose how many. `number` tells repeats apart."""
         method, given = self.search.method, self.search.method.settings
-        settings = replace(given, k=k, n_init=given.n_init or starts, seed=given.seed + number)
+        n_init = given.n_init or (None if method.steady else starts)
+        settings = replace(given, k=k, n_init=n_init, seed=given.seed + number)
         sample = Sample(self.rows if rows is None else rows, whole=False)
-        return Search(self.search.rows, sample, replace(method, settings=settings)).alone()
+        search = Search(self.search.rows, sample, replace(method, settings=settings), nested=True)
+        return race(search, starts / COUNTING_STARTS) if method.steady else search.alone()
 
     def labels(self, run: Run) -> Array:
         """The clusters of the rows that have distances."""
         return Pass(run.best.costs).cheapest(self.paired)[0]
 
     def silhouette(self, run: Run) -> float:
-        return silhouette(self.distances, self.labels(run), self.paired.row_weights())
+        return silhouette(self._distances, self.labels(run), self.paired.row_weights())
 
     def valleys(self, run: Run) -> Valleys:
         costs = run.best.costs
-        return self._terrain.valleys(Pass(costs).cheapest(self.rows)[0], len(costs))
+        return self.terrain.valleys(Pass(costs).cheapest(self.rows)[0], len(costs))
 
     def gain(self, run: Run) -> float:
         """The log-likelihood that a row gains over one cluster, less what chance would give."""
@@ -58,12 +66,16 @@ class Judge:
         return float(np.average(self._as_one - lowest, weights=weights)) - by_chance
 
     @cached_property
+    def _distances(self) -> Array:
+        return self.search.method.distances(self.paired)
+
+    @cached_property
     def _as_one(self) -> Array:
         method = self.search.method
         totals = Pass(method.basis.table_centre()).totals([self.rows])
         return Pass(method.costs(totals)).cheapest(self.rows)[1]
 
-    def measured(self, run: Run) -> dict[str, Any]:
+    def measured(self, run: Run) -> Candidate:
         """The figures that every candidate has."""
         shallowest, groups = self.valleys(run)
         figures = {
@@ -79,7 +91,24 @@ class Judge:
         return figures | {"gain": self.gain(run), "tiny_cluster": not guard.holds(run.best.costs)}
 
 
-def with_stability(judge: Judge, k: int) -> dict[str, Any]:
+def counted(judge: Judge, k: int) -> Candidate:
+    """A candidate's figures, for a method that counts groups."""
+    return judge.measured(judge.fit(k, COUNTING_STARTS))
+
+
+def spherical_gains(search: Search, ks: range) -> list[float]:
+    """For each k, the log-likelihood that a row gains over one cluster if all are spherical."""
+    search = replace(search.thinned(), nested=True)
+    method = search.method.shaped(spherical=True)
+
+    def merit(k: int) -> float:
+        return race(search.by(method.with_k(k)), _SPHERICAL_EFFORT).merit
+
+    as_one, *merits = search.rows.runner.each("Choosing k", "values", merit, [1, *ks])
+    return [(as_one - one) / search.sample.block.row_weights().sum() for one in merits]
+
+
+def with_stability(judge: Judge, k: int) -> Candidate:
     """A candidate's figures, with how well its clusters come back from halves of the rows."""
     method, rows = judge.search.method, judge.rows
     run, agreements = judge.fit(k, 2 * _STARTS), []

@@ -1,32 +1,30 @@
-"""Choosing k, and the verdict on whether the table has groups at all."""
+"""Choosing k."""
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
-from mixscale.search.candidates import ROWS, Judge, with_stability
-from mixscale.search.null_model import OneCloud
+from mixscale.search.candidates import (
+    ROWS,
+    Candidate,
+    Judge,
+    counted,
+    spherical_gains,
+    with_stability,
+)
 from mixscale.search.restarts import Search
+from mixscale.search.valleys import TERRAIN_ROWS
+from mixscale.search.verdict import Chance
 
-Candidate = dict[str, Any]
-
-# Groups are counted on this many rows whatever the table's size, so size does not raise k.
-_COUNTED_ROWS, _COUNTING_STARTS = 2400, 4
-_CLOUDS, _CLOUD_STARTS = 3, 2
 # Clusters that come back less reliably than this are chosen only if no k does better.
 _STABLE = 0.7
 # A further cluster must explain this share of what the best k in the range explains.
 _WORTH = 0.07
+# In a steady search, values of k are about as good if they differ by less than this share of it.
+_AS_GOOD = 0.02
 _MOST_OF_THE_GAIN = 0.75
-# A clear valley is at most this high, and at most this share of the one cloud's height.
-_LOW, _LOWER = 0.55, 0.6
-# Below this height, a valley is at least a sign of groups.
-_SHALLOW = 0.75
-# Groups are weak if their silhouette is this far above the one cloud's, or their gain this share.
-_SILHOUETTE_MARGIN, _GAIN_MARGIN = 0.05, 0.15
 
 
 @dataclass(frozen=True)
@@ -45,54 +43,75 @@ class KChoice:
 
 
 def choose_k(search: Search, ks: range) -> KChoice:
-    """Fit each k to part of the sample, pick one, and judge the table against one cloud."""
+    """Fit each k to part of the sample, pick one, and judge the table against the null model."""
     method = search.method
     rng = np.random.default_rng([method.settings.seed, 4])
-    judge = Judge(
-        search,
-        search.sample.at_most(
-            _COUNTED_ROWS if method.counts_groups else ROWS, method.basis.weight, rng
-        ),
-        rng,
-    )
-    assess = _counted if method.counts_groups else with_stability
+    most = TERRAIN_ROWS if method.counts_groups else ROWS
+    judge = Judge(search, search.sample.at_most(most, method.basis.weight, rng), rng)
+    assess = counted if method.counts_groups else with_stability
     candidates = search.rows.runner.each("Choosing k", "values", partial(assess, judge), ks)
-    chance = _Chance(judge, rng)
+    chance = Chance(search, rng)
     clear = chance.clear_among(candidates)
-    if method.counts_groups:
-        ranked, reason = _by_groups(candidates, clear)
-    else:
+    if not method.counts_groups:
         ranked, reason = _by_fit(candidates, method.soft)
+    elif clear and _hides_no_groups(clear, candidates):
+        ranked = [clear, *_by_gain(candidates)]
+        reason = "it is the most groups that all stand apart"
+    elif method.steady:
+        for candidate, gain in zip(candidates, spherical_gains(search, ks), strict=True):
+            candidate["spherical_gain"] = gain
+        ranked, reason = _smallest_that_is_as_good(candidates)
+    else:
+        ranked = _by_gain(candidates)
+        reason = _where_gains_fade(ranked[0], candidates)
     best = ranked[0]
-    verdict, grounds = _verdict(best, clear, candidates, chance)
+    if clear and clear is not best:
+        reason += f", although the groups that stand clearly apart number {clear['k']}"
     others = dict.fromkeys(c["k"] for c in [clear or best, *ranked] if c is not best)
     return KChoice(
         k=best["k"],
-        reason=f"{reason} ({grounds})",
+        reason=reason,
         clear=clear is not None,
         candidates=candidates,
-        verdict=verdict,
+        verdict="clear" if clear else chance.weak_or_none(best, candidates),
         alternatives=[*others][:2],
         clear_k=clear["k"] if clear else None,
     )
 
 
-def _counted(judge: Judge, k: int) -> Candidate:
-    return judge.measured(judge.fit(k, _COUNTING_STARTS))
-
-
-def _by_groups(candidates: list[Candidate], clear: Candidate | None) -> tuple[list[Candidate], str]:
-    """The most groups that all stand apart, unless they hide further groups; else where gains fade."""
+def _hides_no_groups(clear: Candidate, candidates: list[Candidate]) -> bool:
+    """Whether more clusters would part no further groups, or explain little more."""
+    enough = min(_by_gain(candidates)[0]["k"], max(c["groups"] for c in candidates))
     most = max(max(c["gain"] for c in candidates), 1e-9)
-    ranked = sorted(
-        candidates, key=lambda c: (c["tiny_cluster"], _WORTH * c["k"] - c["gain"] / most)
-    )
-    if clear and (
-        clear["k"] >= min(ranked[0]["k"], max(c["groups"] for c in candidates))
-        or clear["gain"] >= _MOST_OF_THE_GAIN * most
-    ):
-        return [clear, *ranked], "it is the most groups that all stand apart"
-    return ranked, "one more segment would explain little more"
+    return bool(clear["k"] >= enough or clear["gain"] >= _MOST_OF_THE_GAIN * most)
+
+
+def _net_costs(candidates: list[Candidate], gain: str) -> dict[int, float]:
+    """By k: the price of its clusters, less its share of the best gain."""
+    most = max(max(c[gain] for c in candidates), 1e-9)
+    return {c["k"]: _WORTH * c["k"] - c[gain] / most for c in candidates}
+
+
+def _by_gain(candidates: list[Candidate]) -> list[Candidate]:
+    costs = _net_costs(candidates, "gain")
+    return sorted(candidates, key=lambda c: (c["tiny_cluster"], costs[c["k"]]))
+
+
+def _smallest_that_is_as_good(candidates: list[Candidate]) -> tuple[list[Candidate], str]:
+    """By spherical gains, which differ far less from one search to the next than free ones."""
+    costs = _net_costs(candidates, "spherical_gain")
+    ranked = sorted(candidates, key=lambda c: costs[c["k"]])
+    as_good = [c for c in candidates if costs[c["k"]] <= costs[ranked[0]["k"]] + _AS_GOOD]
+    ranked = as_good + [c for c in ranked if c not in as_good]
+    if len(as_good) > 1:
+        return ranked, f"{as_good[1]['k']} segments would be about as good, and fewer are simpler"
+    return ranked, _where_gains_fade(ranked[0], candidates)
+
+
+def _where_gains_fade(best: Candidate, candidates: list[Candidate]) -> str:
+    if best is candidates[-1]:
+        return "it is the most that was tried, and fewer segments would explain much less"
+    return "one more segment would explain little more"
 
 
 def _by_fit(candidates: list[Candidate], soft: bool) -> tuple[list[Candidate], str]:
@@ -107,58 +126,3 @@ def _by_fit(candidates: list[Candidate], soft: bool) -> tuple[list[Candidate], s
     return ranked, "it has the highest silhouette" + some_unstable * (
         " of those that are stable under resampling"
     )
-
-
-class _Chance:
-    """What the method finds in rows that are one group."""
-
-    def __init__(self, judge: Judge, rng: np.random.Generator) -> None:
-        rows = judge.search.sample.at_most(_COUNTED_ROWS, judge.search.method.basis.weight, rng)
-        cloud, self._runner = OneCloud(rows, rng), judge.search.rows.runner
-        self._judges = [Judge(judge.search, cloud.draw(rng), rng) for _ in range(_CLOUDS)]
-        self.figures = cache(self._figures)
-
-    def clear_among(self, candidates: list[Candidate]) -> Candidate | None:
-        """The largest k whose clusters are all parted by valleys that the one cloud lacks."""
-        # A cluster that explains nothing more is no further group, whatever valley chance gives it.
-        useful = [b for a, b in pairwise(candidates) if b.get("gain", 1) > a.get("gain", 0)]
-        return next(filter(self._parted, reversed([candidates[0], *useful])), None)
-
-    def _parted(self, candidate: Candidate) -> bool:
-        height = 1 - candidate["separation"]
-        if height > _LOW or candidate.get("tiny_cluster"):
-            return False
-        return height <= _LOWER * (1 - self.figures(candidate["k"])["separation"])
-
-    def _figures(self, k: int) -> dict[str, float]:
-        found = self._runner.each(
-            "Comparing with one cloud",
-            "tries",
-            lambda judge: judge.measured(judge.fit(k, _CLOUD_STARTS)),
-            self._judges,
-        )
-        return {name: float(np.median([one[name] for one in found])) for name in found[0]}
-
-
-def _verdict(
-    best: Candidate, clear: Candidate | None, candidates: list[Candidate], chance: _Chance
-) -> tuple[str, str]:
-    """The verdict is on the table, so it may rest on another k than the one that was chosen."""
-    if clear:
-        where = "" if clear is best else f"at k = {clear['k']}, "
-        theirs = chance.figures(clear["k"])["separation"]
-        return (
-            "clear",
-            f"{where}separation {clear['separation']:.2f}, against {theirs:.2f} for one cloud",
-        )
-    cloud = chance.figures(best["k"])
-    weak = (
-        best["silhouette"] >= cloud["silhouette"] + _SILHOUETTE_MARGIN
-        or best["groups"] > cloud["groups"]
-        or any(c["separation"] >= 1 - _SHALLOW for c in candidates)
-        or best.get("gain", 0) > max(cloud.get("gain", 0), 0.1) * (1 + _GAIN_MARGIN)
-    )
-    grounds = (
-        f"silhouette {best['silhouette']:.2f}, against {cloud['silhouette']:.2f} for one cloud"
-    )
-    return "weak" if weak else "none", grounds

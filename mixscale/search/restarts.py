@@ -1,7 +1,7 @@
 """The whole search: restarts on the sample, then full passes for the best of them."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -13,6 +13,7 @@ from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method
 from mixscale.parallel.rows import Rows, SampleRows, TableRows
+from mixscale.parallel.runner import Item, Result
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Descent, Run, single_rows, with_clusters_at
 from mixscale.search.guard import Guard, View, ViewedRows
@@ -21,7 +22,7 @@ from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, draw_steadil
 
 DEFAULT_TOL = 1e-6
 # A sample's own noise is larger than this, so converging further on it would gain nothing.
-_SAMPLE_TOL = 1e-5
+SAMPLE_TOL = 1e-5
 # A method that counts groups has converged on the sample, and its full passes only polish that.
 _POLISHING_TOL = 1e-4
 _FINALISTS = 3
@@ -29,6 +30,8 @@ _FINALISTS = 3
 _CLOSE = 2e-3
 _RELOCATIONS = 3
 _CANDIDATES = 16
+# A method that counts groups tries its starts on this many rows, enough for groups of 1% and more.
+SEARCHED_ROWS = 10_000
 
 
 @dataclass(frozen=True)
@@ -41,24 +44,62 @@ class Search:
     # The sample has already been through the view. The table goes through it in each pass.
     view: View | None = None
     guard: Guard | None = None
+    # Whether it is itself one of the runner's tasks, and so must keep to the calling thread.
+    nested: bool = False
+
+    def by(self, method: Method) -> "Search":
+        """The same search by another method."""
+        return replace(self, method=method)
+
+    def of(self, rows: Block) -> "Search":
+        """The same search of some of the sample's rows, as though those were the table."""
+        weight, basis = float(rows.row_weights().sum()), self.method.basis
+        method = replace(self.method, basis=replace(basis, weight=weight))
+        guard = self.guard and replace(self.guard, sample=rows, weight=weight)
+        return replace(self, sample=Sample(rows, whole=True), method=method, guard=guard)
+
+    def thinned(self) -> "Search":
+        """The same search of no more rows than starts need."""
+        rows, method = self.sample.block, self.method
+        if len(rows) > SEARCHED_ROWS:
+            rng = np.random.default_rng([method.settings.seed, 8])
+            rows = self.sample.at_most(SEARCHED_ROWS, method.basis.weight, rng)
+        guard = self.guard and replace(self.guard, sample=rows)
+        return replace(self, sample=Sample(rows, whole=True), guard=guard)
+
+    def each(
+        self,
+        title: str,
+        unit: str,
+        task: Callable[[Item], Result],
+        items: Sequence[Item],
+        keep: Callable[[list[Result]], list[Result]] = list,
+    ) -> list[Result]:
+        """As `Runner.each`, which a nested search must not wait for."""
+        if self.nested:
+            return keep([task(item) for item in items])
+        return self.rows.runner.each(title, unit, task, items, keep)
+
+    def descent(self, tol: float) -> Descent:
+        """The method at work on the sample, to this tolerance unless the user gave one."""
+        given = self.method.settings.tol
+        return replace(self._sample_descent, tol=tol if given is None else max(given, SAMPLE_TOL))
 
     def on_sample(self) -> Saved:
         """The best few runs from all the starts, best first."""
         starts = range(self.restarts)
-        runs = self.rows.runner.each(
-            "Trying starts", "starts", self.restart, starts, self._finalists
-        )
+        runs = self.each("Trying starts", "starts", self.restart, starts, self._finalists)
         return Saved(
-            runs if self.sample.whole else self._finalists([self._relocated(runs[0]), *runs]), False
+            runs if self.sample.whole else self._finalists([self._improved(runs[0]), *runs]), False
         )
 
     def alone(self) -> Run:
         """The best run on the sample, found on the calling thread."""
-        return self._relocated(
+        return self._improved(
             min(map(self.restart, range(self.restarts)), key=lambda run: run.merit)
         )
 
-    def from_labels(self, labellings: list[Array]) -> Saved:
+    def from_labels(self, labellings: Sequence[Array]) -> Saved:
         """Go on from whichever labelling of the sample is the better after one step."""
         descent, block = self._sample_descent, self.sample.block
         # A labelling that leaves clusters empty has lost track of them.
@@ -143,7 +184,7 @@ class Search:
     def _sample_descent(self) -> Descent:
         whole, method = self.sample.whole, self.method
         cheap = whole and not method.soft and not method.needs_buckets
-        tol = self._tol if cheap else max(self._tol, _SAMPLE_TOL)
+        tol = self._tol if cheap else max(self._tol, SAMPLE_TOL)
         return Descent(SampleRows(self.sample.block), method, tol, method.settings.max_iter)
 
     def totals_of(self, labels: Array, pivot_labels: Array | None = None) -> Totals:
@@ -160,6 +201,10 @@ class Search:
 
     def restart(self, number: int) -> Run:
         """One run on the sample, from the start of this number."""
+        return self._sample_descent.run(self.start(number))
+
+    def start(self, number: int) -> Totals:
+        """The first totals of the start of this number."""
         method, block, descent = self.method, self.sample.block, self._sample_descent
         settings = method.settings
         rng = np.random.default_rng([settings.seed, 0, number])
@@ -175,7 +220,7 @@ class Search:
             totals = descent.totals(start(block, method.basis, method.k, rng))
         totals = method.searched(block, totals, rng)
         assert totals is not None
-        return descent.run(totals)
+        return totals
 
     def _finalists(self, runs: list[Run]) -> list[Run]:
         # A stable sort, so that of equal runs the earliest start wins.
@@ -183,22 +228,25 @@ class Search:
         yardstick = self.method.yardstick(ranked[0].merit)
         kept = ranked[:1]
         for run in ranked[1:]:
-            differs = run.merit - kept[-1].merit > _SAMPLE_TOL * yardstick
+            differs = run.merit - kept[-1].merit > SAMPLE_TOL * yardstick
             if differs and run.merit - kept[0].merit <= _CLOSE * yardstick:
                 kept.append(run)
         return kept[:_FINALISTS]
 
-    def _relocated(self, run: Run) -> Run:
+    def _improved(self, run: Run) -> Run:
+        return self.relocated(run, self._sample_descent, _RELOCATIONS)
+
+    def relocated(self, run: Run, descent: Descent, most: int) -> Run:
         """Move the least useful cluster to where it would save most, for as long as that helps.
 
         Starts seldom land on a small, distant group, even when it deserves a cluster.
         """
         rng = np.random.default_rng([self.method.settings.seed, 2])
-        for _ in range(_RELOCATIONS if len(run.best.costs) > 1 else 0):
+        for _ in range(most if len(run.best.costs) > 1 else 0):
             cluster, row = self._best_move(run, rng)
             start = with_clusters_at(run.best.totals, np.array([cluster]), row, self.method)
-            moved = self._sample_descent.run(start)
-            if moved.merit >= run.merit - _SAMPLE_TOL * self.method.yardstick(run.merit):
+            moved = descent.run(start)
+            if moved.merit >= run.merit - SAMPLE_TOL * self.method.yardstick(run.merit):
                 break
             run = moved
         return run

@@ -58,6 +58,13 @@ def draw_uniformly(rows: TableRows, chance: float, seed: int) -> Block:
     return Block.joined(rows.fold("Drawing donors", task, operator.add))
 
 
+def has_distinct(block: Block, count: int) -> bool:
+    """Whether the block has this many different rows. Its first few usually settle that."""
+    return any(
+        len(rows.distinct_rows()) >= count for rows in (block.take(slice(20 * count)), block)
+    )
+
+
 def distinct_rows(rows: Rows, most: int) -> Block:
     """The first `most` different rows, or all that there are."""
     return rows.fold(

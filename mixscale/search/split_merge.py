@@ -8,7 +8,6 @@ Runs that differ by no more than chance are ties. Taking the best of those would
 rows, or the seed, swap one answer for another, so the most typical is taken.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -20,11 +19,10 @@ from mixscale.kernels.passes import Pass
 from mixscale.methods.tails import Sorted
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Run
+from mixscale.search.race import race
 from mixscale.search.restarts import Search
-from mixscale.search.sample import Sample
 from mixscale.search.starts import random_rows
 
-_ROWS = 10_000
 _STARTS = 20
 _SWAPS, _ROUNDS = 12, 4
 # A run is better by this many standard errors, and by this much a row, or it is only as good.
@@ -36,19 +34,17 @@ def best_runs(search: Search) -> Saved:
     method, settings = search.method, search.method.settings
     if not method.counts_groups or method.k == 1:
         return search.on_sample()
-    rows = search.sample.block
-    if len(rows) > _ROWS:
-        rows = search.sample.at_most(
-            _ROWS, method.basis.weight, np.random.default_rng([settings.seed, 8])
-        )
-    quick = replace(search, sample=Sample(rows, whole=True))
+    quick = search.thinned()
+    if method.steady:
+        return Saved([search.descent(0).begin(race(quick).best.source)], False)
+    rows = quick.sample.block
     starts = range(settings.n_init or min(search.restarts, _STARTS))
-    runs = search.rows.runner.each("Trying starts", "starts", quick.restart, starts)
+    runs = search.each("Trying starts", "starts", quick.restart, starts)
     best = _most_typical([_Ending.of(run, rows) for run in runs])
     # Someone who sets the number of starts has chosen how long to search.
     for round_ in range(0 if settings.n_init else _ROUNDS):
         numbers = range(round_ * _SWAPS, (round_ + 1) * _SWAPS)
-        (swapped,) = search.rows.runner.each(
+        (swapped,) = search.each(
             "Moving clusters", "tries", partial(_swapped, quick, best.run), numbers, _only_the_best
         )
         if not (ending := _Ending.of(swapped, rows)).beats(best):

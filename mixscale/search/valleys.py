@@ -15,6 +15,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.totals import Totals
+from mixscale.methods.basis import Basis
 from mixscale.methods.method import Method
 from mixscale.methods.mixture import level_shares, surprises
 from mixscale.methods.tails import bend_for, sorted_columns
@@ -22,6 +23,12 @@ from mixscale.search.null_model import without_steps
 
 # A valley this low sets two groups apart, as it does equal normal groups 4 deviations apart.
 _DEEP = 0.35
+# A valley that is higher than this parts no groups.
+LOW = 0.55
+# Valleys are measured on this many rows whatever the table's size, so size makes none deeper.
+TERRAIN_ROWS = 2400
+# A steady search measures this many pairs for each cluster. The rest lie further apart.
+_NEIGHBOURS = 5
 # The line has this many bins between the two clusters' means, and as many beyond each.
 _BINS = 30
 _KERNEL = np.exp(-((np.arange(-9, 10) / 3) ** 2) / 2)
@@ -46,6 +53,7 @@ class Terrain:
         for column in numbers.T:
             column[:] = without_steps(column, rng)
         self._rows, self._weights = replace(bent, numbers=numbers), weights / weights.mean()
+        self._steady = method.steady
         self._together = _columns_that_go_together(method)
 
     def valleys(self, labels: Array, k: int) -> Valleys:
@@ -53,7 +61,13 @@ class Terrain:
         rows, basis = self._rows, self._basis
         totals = Pass(basis.around(rows.take(np.zeros(k, int)))).totals_of(rows, labels)
         levels, heights = surprises(basis, level_shares(basis, totals)), np.ones((k, k))
-        for a, b in combinations(np.unique(labels).tolist(), 2):
+        pairs = list(combinations(np.unique(labels).tolist(), 2))
+        if self._steady and len(pairs) > _NEIGHBOURS * k:
+            pairs.sort(key=_distances(totals, basis).__getitem__)
+            for a, b in pairs[_NEIGHBOURS * k :]:
+                heights[a, b] = heights[b, a] = 0
+            del pairs[_NEIGHBOURS * k :]
+        for a, b in pairs:
             members = np.flatnonzero((labels == a) | (labels == b))
             pair, weights, in_b = rows.take(members), self._weights[members], labels[members] == b
             line = self._by_numbers(pair, totals.take(np.array([a, b])))
@@ -76,6 +90,12 @@ class Terrain:
         apart = _mean(evidence, weights * in_b) - _mean(evidence, weights * ~in_b)
         telling = max(self._together, key=lambda columns: apart[columns].sum())
         return np.delete(evidence, telling, axis=1).sum(axis=1)
+
+
+def _distances(totals: Totals, basis: Basis) -> Array:
+    """The squared distance between each two clusters' means and shares of the levels."""
+    centres = np.hstack([totals.means(basis.means) * basis.rates, basis.level_frequencies(totals)])
+    return np.array([((centres - centre) ** 2).sum(axis=1) for centre in centres])
 
 
 def _columns_that_go_together(method: Method) -> list[list[int]]:

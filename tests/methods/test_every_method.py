@@ -13,8 +13,8 @@ import mixscale
 from mixscale.kernels.passes import Pass
 from mixscale.methods.registry import METHODS
 from mixscale.parallel.rows import SampleRows
+from mixscale.readers import batches
 from mixscale.search.descent import Descent
-from mixscale.table import table
 from tests import naive
 from tests.helpers import (
     assert_same_partition,
@@ -147,7 +147,7 @@ def test_one_partition_and_many_give_the_same_clusters(case, sampled, census, re
         request.getfixturevalue("small_sample")
     options = {"ignore": "group", "n_init": 2, **case.options}
     one = fit_labels(census, 3, **options)
-    monkeypatch.setattr(table, "_BATCH_ROWS", (128, 128))
+    monkeypatch.setattr(batches, "_BATCH_ROWS", (128, 128))
     many = fit_labels(written(pq.read_table(census), row_group_size=170), 3, **options)
     assert np.array_equal(one, many)
 

@@ -95,7 +95,7 @@ def test_one_correlated_blob_is_not_clear(seed, method):
 
 def test_one_cloud_is_still_cut_and_called_so():
     rows = np.random.default_rng(0).normal(size=(1000, 3)) @ np.triu(np.ones((3, 3)))
-    with pytest.warns(mixscale.MixscaleWarning, match="a useful cut of one cloud"):
+    with pytest.warns(mixscale.MixscaleWarning, match="a useful way to divide"):
         summary = mixscale.segment(rows).summary
     assert summary["choice"]["verdict"] == "none"
     assert min(summary["sizes"]) > 100

@@ -21,7 +21,7 @@ _MOST_NOTES = 3
 
 def doubts_about(model: ModelState, found: Found) -> list[str]:
     """Every warning about a finished fit."""
-    search, run, _ = found
+    search, run = found.search, found.run
     warnings = _collapse(run.best, search.sample.block)
     warnings = warnings or _tiny_clusters(model, run.best, search.method)
     warnings += _dominant_column(model, run.best, search.method)

@@ -17,9 +17,11 @@ from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages import warm_start
 from mixscale.pipeline.stages.diagnose import doubts_about, shared_weights
 from mixscale.pipeline.stages.encode import Encoded
+from mixscale.pipeline.stages.hints import role_hints
 from mixscale.pipeline.stages.label import Labelled
 from mixscale.pipeline.stages.label_fit import LabelledFit
 from mixscale.pipeline.stages.profile import Profiled
+from mixscale.pipeline.stages.roll_up import by_key
 from mixscale.pipeline.stages.search import Found
 from mixscale.pipeline.summary import (
     column_weights,
@@ -45,7 +47,8 @@ def record_fit(
     job.warn(*summary.pop("warnings"), *doubts_about(model, found))
     if earlier:
         summary["moved"] = warm_start.movements(earlier, model, method.basis)
-    return Fitted(model, summary, labels=np.concatenate(totals.labels) if totals.labels else None)
+    labels = by_key(job, np.concatenate(totals.labels), "cluster") if totals.labels else None
+    return Fitted(model, summary, labels=labels)
 
 
 def _training(
@@ -68,7 +71,7 @@ def _fit_document(
     job: Session, profiled: Profiled, found: Found, model: ModelState, labelled: Labelled
 ) -> dict[str, Any]:
     """The summary's account of the search and the columns."""
-    (search, run, choice), method = found, found.search.method
+    search, run, choice, method = found.search, found.run, found.choice, found.search.method
     columns = columns_document(profiled, column_weights(model.encoding, method))
     sharing, sharing_notes = shared_weights(model.encoding, method)
     for name, others in sharing.items():
@@ -80,8 +83,11 @@ def _fit_document(
         "history": list(run.history),
         **method.figures(labelled.objective, run.best.costs, search.sample.block),
         "settings": job.settings.with_method(method.settings).document(),
-        **({"choice": asdict(choice)} if choice else {}),
-        "notes": profiled.notes() + _binning_notes(model.encoding, method) + sharing_notes,
+        **({"choice": asdict(choice), "verdict": choice.verdict} if choice else {}),
+        "notes": profiled.notes()
+        + role_hints(profiled)
+        + _binning_notes(model.encoding, method)
+        + sharing_notes,
         "columns": columns,
     }
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from mixscale.arrays import Array
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
@@ -18,17 +20,16 @@ from mixscale.pipeline.stages.encode import Encoded
 from mixscale.search.choose_k import KChoice, choose_k
 from mixscale.search.descent import Run
 from mixscale.search.guard import Guard, View
-from mixscale.search.min_size import without_tiny_clusters
+from mixscale.search.on_sample import search_sample
 from mixscale.search.restarts import Search
-from mixscale.search.sample import Sample, distinct_rows, draw_sample
-from mixscale.search.split_merge import best_runs
+from mixscale.search.sample import Sample, distinct_rows, draw_sample, has_distinct
 from mixscale.settings import Settings
 
 _VERDICTS = {
-    "weak": "the table has no clear clusters: it is more than one cloud, but its groups overlap. "
+    "weak": "the table has no clear clusters: its groups overlap. "
     "Rows near the borders of the {k} segments could belong to either side.",
-    "none": "the table has no clear clusters. The {k} segments are a useful cut of one cloud, not "
-    "separate groups, so choose --k by how many you can act on.",
+    "none": "the table has no clear clusters. The {k} segments are a useful way to divide its rows, "
+    "but not separate groups, so choose --k by how many you can act on.",
 }
 
 
@@ -38,6 +39,8 @@ class Found(NamedTuple):
     search: Search
     run: Run
     choice: KChoice | None
+    # The search as it began, with its sample bent and guarded.
+    begun: Search
 
 
 def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
@@ -73,16 +76,23 @@ def find_clusters(
     plain = Search(rows, sample, steer(method.calibrated(sample.block), rows))
     search = _guarded(plain, ks[-1])
     search, choice = _with_k_chosen(job, search, ks)
-    labellings = []
+    begun, labellings = search, []
     if earlier:
+        if method.steady:
+            search = search.by(search.method.shaped(_is_spherical(earlier)))
         labellings = warm_start.earlier_labels(
             earlier, rows.source.encoding, method.basis, sample.block
         )
-    run = _searched(job, search, labellings)
+    final, run = _searched(job, search, labellings)
     if search.view:
         costs = search.view.of_plain_rows(run.best.costs)
         run = replace(run, best=replace(run.best, costs=costs))
-    return Found(replace(plain, method=search.method), run, choice)
+    return Found(replace(plain, method=final), run, choice, begun)
+
+
+def _is_spherical(model: ModelState) -> bool:
+    """Whether no cluster has a size or a variance of its own, which would show in its bias."""
+    return model.costs.bias is None or not np.ptp(model.costs.bias)
 
 
 def _guarded(search: Search, k: int) -> Search:
@@ -97,23 +107,17 @@ def _guarded(search: Search, k: int) -> Search:
             block, weights=block.row_weights() * (beyond_fences(block, fences) == ORDINARY)
         )
         # Where the wild rows are needed to make up k different ones, none is wild.
-        block, fences = (tame, fences) if _has_distinct(tame, k) else (block, None)
+        block, fences = (tame, fences) if has_distinct(tame, k) else (block, None)
     sample = replace(search.sample, block=View(None, method.bend)(block))
     guard = Guard(sample.block, sample.whole, method.basis.weight, method.settings.outliers)
     return replace(search, sample=sample, view=View(fences, method.bend), guard=guard)
-
-
-def _has_distinct(block: Block, count: int) -> bool:
-    return any(
-        len(rows.distinct_rows()) >= count for rows in (block.take(slice(20 * count)), block)
-    )
 
 
 def _with_enough_rows(
     job: Session, rows: TableRows, sample: Sample, ks: range
 ) -> tuple[Sample, range]:
     """The sample, sure to hold k different rows, and the values of k that the table allows."""
-    if _has_distinct(sample.block, ks[-1]):
+    if has_distinct(sample.block, ks[-1]):
         return sample, ks
     distinct = distinct_rows(rows, ks[-1])
     if len(distinct) < ks[0]:
@@ -130,25 +134,28 @@ def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, KCh
         return search, None
     with job.watch.stage("choose k"):
         choice = choose_k(search, ks)
-    if choice.verdict in _VERDICTS:
+    # Most real tables' groups overlap. Their stability tells more of that than a warning could.
+    if choice.verdict == "none" or (choice.verdict == "weak" and not job.settings.stability):
         job.warn(_VERDICTS[choice.verdict].format(k=choice.k))
-    method = replace(search.method, settings=replace(search.method.settings, k=choice.k))
-    return replace(search, method=method), choice
+    return search.by(search.method.with_k(choice.k)), choice
 
 
-def _searched(job: Session, search: Search, labellings: list[Array]) -> Run:
-    final = replace(search, method=search.method.refined())
+def _searched(job: Session, search: Search, labellings: list[Array]) -> tuple[Method, Run]:
+    """The last run, and the method that it follows."""
     checkpoint = None if search.sample.whole else job.checkpoint
-    saved = checkpoint.load(final.method, final.repeats) if checkpoint else None
-    if saved:
+    final, saved = search.by(search.method.refined()), None
+    # A checkpoint does not hold the shape that a steady search chose, so that search is repeated.
+    if search.method.steady:
+        with job.watch.stage("starts"):
+            final, saved = search_sample(search, labellings)
+    if resumed := checkpoint and checkpoint.load(final.method, final.repeats):
         job.runner.progress.tell(
             "note", "resuming from the checkpoint of a run that was cut short."
         )
-    else:
+        saved = resumed
+    elif saved is None:
         with job.watch.stage("starts"):
-            saved = final.from_labels(labellings) if labellings else best_runs(search)
-            if search.guard:
-                saved = without_tiny_clusters(search, search.guard, saved, afresh=not labellings)
-                saved = final.continued(saved)
+            final, saved = search_sample(search, labellings)
     with job.watch.stage("passes"):
-        return final.on_table(saved, checkpoint.save if checkpoint else lambda _: None)
+        run = final.on_table(saved, checkpoint.save if checkpoint else lambda _: None)
+    return final.method, run
