@@ -9,7 +9,7 @@ import pytest
 from deltalake import DeltaTable, convert_to_deltalake, write_deltalake
 
 import mixscale
-from tests.helpers import labels_in, summary_of, written
+from tests.helpers import contents, labels_in, run, summary_of, written
 from tests.lake_tables import (
     WITH_VECTORS,
     add_deletes,
@@ -134,3 +134,16 @@ def test_labels_are_not_worked_out_later_from_other_rows():
     assert len(by_object.labels) == 6
     with pytest.raises(mixscale.InputError, match="has changed since the fit"):
         _ = by_path.labels
+
+
+@pytest.mark.usefixtures("small_batches")
+def test_workers_of_a_cluster_give_the_same_labels():
+    for first in (0, 400):
+        append("t", events(first, 400), configuration=WITH_VECTORS)
+    set_vector("t", range(0, 400, 3))
+    append("parts", events(800, 30), partition_by="shop")
+    command = "predict", "model", "t", "parts", "--keep", "all"
+    run(*command, "--out", "here")
+    run(*command, "--scheduler", "processes", "--workers", 1, "--out", "there")
+    assert contents("there") == contents("here")
+    assert len(labels_in("there")) == 830 - 134

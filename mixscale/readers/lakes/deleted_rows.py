@@ -6,10 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
-from mixscale.columns.cells import to_numpy
 from mixscale.columns.level_names import strings
 from mixscale.errors import InputError
 from mixscale.readers.parquet import ParquetFile
@@ -73,12 +71,12 @@ class DeleteFile:
         from pyroaring import BitMap64
 
         rows, target = BitMap64(), strings([self.target])
-        with self.place.reading():
-            self.place.open().close()
+        if not self.place.stamp()[0]:
+            raise InputError(f"the delete file {self.place} is gone or empty. Restore the table.")
         for piece in ParquetFile.of(self.place).pieces():
             for batch in piece.read(["file_path", "pos"], _BATCH_ROWS):
                 ours = batch["pos"].filter(pc.is_in(batch["file_path"], target))
-                rows.update(to_numpy(pa.concat_arrays(ours.chunks)).tolist() if len(ours) else [])
+                rows.update(ours.to_pylist())
         return rows
 
 
@@ -89,5 +87,5 @@ def deleted_rows(deletes: Iterable[Deletes]) -> Any:
     """The numbers of a file's deleted rows, as a compressed set. Empty if there are none."""
     rows: Any = frozenset()
     for each in deletes:
-        rows = each.rows() | rows if rows else each.rows()
+        rows = each.rows().union(rows) if rows else each.rows()
     return rows

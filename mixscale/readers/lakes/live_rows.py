@@ -92,13 +92,15 @@ class LiveRows:
             first += count
             if len(deleted) == count:
                 continue
-            # A batch has its number of rows even if no column is asked for.
-            columns = [pa.nulls(count), *(self._column(batch, field) for field in wanted)]
-            table = pa.Table.from_arrays(columns, ["", *(field.name for field in wanted)])
-            if deleted:
-                kept = np.delete(np.arange(count), np.frombuffer(deleted.to_array(), np.int64))
-                table = table.take(from_numpy(kept))
-            yield table.select(range(1, len(columns)))
+            columns = [self._column(batch, field) for field in wanted]
+            if self.deleted:
+                gone = np.frombuffer(deleted.to_array(), np.int64)
+                kept = from_numpy(np.delete(np.arange(count), gone))
+                columns = [_taken(cells, kept) for cells in columns]
+            # The extra column gives a batch its number of rows even if no other is asked for.
+            blank = pa.nulls(count - len(deleted))
+            table = pa.Table.from_arrays([*columns, blank], [*(f.name for f in wanted), ""])
+            yield table.select(range(len(columns)))
 
     def _column(self, batch: pa.Table, field: pa.Field) -> pa.Array:
         if field.name in self.absent:
@@ -117,6 +119,15 @@ class LiveRows:
                 f"column {field.name!r} in {self.name} cannot be read as {field.type}, its type in "
                 f"the table's log ({error}). Write it with one type, or --ignore it."
             ) from None
+
+
+def _taken(cells: pa.Array, rows: pa.Array) -> pa.Array:
+    """Some of the cells. A dictionary would otherwise carry deleted text into levels and output files."""
+    cells = cells.take(rows)
+    if not pa.types.is_dictionary(cells.type):
+        return cells
+    used = cells.indices.dictionary_encode()
+    return pa.DictionaryArray.from_arrays(used.indices, cells.dictionary.take(used.dictionary))
 
 
 def _repeated(value: pa.Scalar | None, arrow_type: pa.DataType, count: int) -> pa.Array:

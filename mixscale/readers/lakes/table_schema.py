@@ -1,5 +1,6 @@
 """A lake table's columns, and how to find them in a file that was written before they were renamed."""
 
+import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -24,9 +25,9 @@ class TableSchema:
 
     @cached_property
     def facts(self) -> str:
-        """A text that changes whenever a file would be read differently."""
+        """A digest that changes whenever a file would be read differently."""
         named = [(each.name, str(each.type), _id(each, self.id_key)) for each in self.columns]
-        return repr([named, sorted(self.stored_names.items())])
+        return hashlib.sha256(repr([named, sorted(self.stored_names.items())]).encode()).hexdigest()
 
     def matches(
         self, wanted: Sequence[pa.Field], stored: Sequence[pa.Field]

@@ -8,11 +8,12 @@ from decimal import Decimal
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 from deltalake import DeltaTable, WriterProperties, write_deltalake
 
 import mixscale
-from tests.helpers import refusal, written
+from tests.helpers import refusal, run, written
 from tests.lake_tables import (
     WITH_VECTORS,
     append,
@@ -70,6 +71,18 @@ def test_deletion_vectors_across_batches_and_row_groups(storage):
     set_vector("t", gone, storage)
     assert [row["id"] for row in rows_read("t")] == sorted(set(range(1000)) - gone)
     assert rows_read("t") == delta_rows("t")
+
+
+@pytest.mark.usefixtures("small_batches")
+def test_deleted_text_reaches_no_level_and_no_output():
+    rows = events(0, 300).set_column(2, "shop", pa.array(["forgotten", *"ab" * 149, "a"]))
+    append("t", rows, configuration=WITH_VECTORS)
+    set_vector("t", [0])
+    run("fit", "t", "--k", 2, "--keep", "shop", "--out", "out")
+    for part in Path("out/labels").iterdir():
+        cells = pq.read_table(part, read_dictionary=["shop"])["shop"].combine_chunks()
+        assert sorted(cells.dictionary.to_pylist()) == ["a", "b"]
+    assert "forgotten" not in Path("out/model.json").read_text()
 
 
 def test_a_damaged_deletion_vector_is_refused():
