@@ -65,7 +65,7 @@ def check_snapshot_option(snapshot: str | None, tables: int) -> None:
 def _format_of_table(place: Place, markers: Markers) -> Format | None:
     """The format, if a place is a lake table's own folder or its metadata file."""
     kind = place.info().type
-    if kind == FileType.File and iceberg.METADATA_FILE.fullmatch(posixpath.basename(place.path)):
+    if kind == FileType.File and iceberg.is_metadata_file(place):
         return ICEBERG
     shown = map(_shown_by, markers.inside(place)) if kind == FileType.Directory else ()
     return next((each for each in shown if each not in (None, SPARK_SINK)), None)
@@ -74,9 +74,9 @@ def _format_of_table(place: Place, markers: Markers) -> Format | None:
 def _shown_by(marker: Place) -> Format | None:
     """Many a folder is called metadata, so that one has to hold Iceberg's files."""
     kind = _BY_MARKER[posixpath.basename(marker.path)]
-    if kind is ICEBERG and not any(map(iceberg.METADATA_FILE.fullmatch, marker.names())):
-        return None
-    return kind
+    if kind is not ICEBERG:
+        return kind
+    return kind if any(iceberg.is_metadata_file(marker / name) for name in marker.names()) else None
 
 
 def _committed(files: list[Place], markers: Markers) -> tuple[list[Place], list[str]]:

@@ -29,7 +29,7 @@ from mixscale.urls import Url, is_url
 
 NAME, MARKER = "Iceberg", "metadata"
 # A catalog's files are called 00003-<uuid>, and those of a table without a catalog v3.
-METADATA_FILE = re.compile(r"(?:v|(?=\d+-))(\d+)(?:-[\w-]+)?(?:\.gz)?\.metadata\.json(?:\.gz)?")
+_NUMBERED = re.compile(r"(?:v(\d+)|(\d{5,7})(?:-[\w-]+)?)(?:\.gz)?\.metadata\.json(?:\.gz)?")
 
 
 @dataclass
@@ -65,6 +65,17 @@ class _Files:
             yield DeletionVector(self.place(path), self._vectors[path][target])
 
 
+def is_metadata_file(file: Place) -> bool:
+    """Whether a file is one of Iceberg's, and no JSON that is only named alike."""
+    name = posixpath.basename(file.path)
+    if not name.removesuffix(".gz").endswith(".metadata.json"):
+        return False
+    if _NUMBERED.fullmatch(name):
+        return True
+    with file.reading(), file.open() as stream:
+        return b'"table-uuid"' in stream.read(4096)
+
+
 def read_snapshot(source: Any, wanted: str | None) -> Snapshot:
     """The snapshot of a table's folder, metadata file or `Table`. `wanted` is the value of --snapshot."""
     warnings: list[str] = []
@@ -90,14 +101,11 @@ def read_snapshot(source: Any, wanted: str | None) -> Snapshot:
 def _newest_metadata(root: Place, warnings: list[str]) -> Place:
     """The metadata file with the highest number, unless there is a sign that it is not the current one."""
     folder = root / MARKER
-    matches = filter(None, map(METADATA_FILE.fullmatch, sorted(folder.names())))
-    numbers = {match[0]: int(match[1]) for match in matches}
-    newest = max(numbers, key=numbers.__getitem__)
-    # Two files have one number after a commit that failed, or if a table was dropped and made again.
-    shared = sorted(number for number, count in Counter(numbers.values()).items() if count > 1)
-    number = numbers[newest] if numbers[newest] in shared else min(shared, default=None)
-    rivals = [name for name in numbers if numbers[name] == number]
-    if newest in rivals or len({_metadata(folder / name).table_uuid for name in rivals}) > 1:
+    names = sorted(name for name in folder.names() if is_metadata_file(folder / name))
+    numbers = {name: int(m[1] or m[2]) for name in names if (m := _NUMBERED.fullmatch(name))}
+    newest = max(names, key=lambda name: numbers.get(name, 0))
+    rivals = _rivals(folder, numbers) if len(numbers) == len(names) else names
+    if len(rivals) > 1:
         raise InputError(
             f"the {NAME} table {root} has rival metadata files ({listing(rivals, 2)}), and only its "
             "catalog knows the current one. Name that file, or from Python pass the catalog's table."
@@ -109,6 +117,15 @@ def _newest_metadata(root: Place, warnings: list[str]) -> Place:
             f"{folder / newest}."
         )
     return folder / newest
+
+
+def _rivals(folder: Place, numbers: dict[str, int]) -> list[str]:
+    """Files of one number, after a last commit that failed or if the table was dropped and made again."""
+    shared = [number for number, count in Counter(numbers.values()).items() if count > 1]
+    if max(numbers.values()) in shared:
+        return [name for name in numbers if numbers[name] == max(shared)]
+    names = [name for name in numbers if numbers[name] == min(shared, default=None)]
+    return list({_metadata(folder / name).table_uuid: name for name in names}.values())
 
 
 def _content(file: Place) -> bytes:

@@ -32,7 +32,8 @@ def current(table):
 def test_the_object_the_metadata_file_and_the_folder_give_the_live_rows(table):
     table.overwrite(events(10, 6))
     table.delete("id = 12")
-    for source in (table, table.metadata_location, current(table), FOLDER):
+    renamed = shutil.copy(current(table), "today.metadata.json")
+    for source in (table, table.metadata_location, current(table), renamed, FOLDER):
         assert [row["id"] for row in rows_read(source)] == [10, 11, 13, 14, 15]
     assert "only its catalog knows" in run("describe", FOLDER).stderr
     assert "catalog" not in run("describe", current(table)).stderr
