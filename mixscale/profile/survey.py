@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from types import ModuleType
 
 import numpy as np
+import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.columns.cells import (
@@ -19,6 +20,7 @@ from mixscale.columns.cells import (
     read_levels,
     read_row_weights,
 )
+from mixscale.columns.level_names import remembering_short_lists
 from mixscale.columns.schema import Field
 from mixscale.profile.distribution import Distribution
 from mixscale.profile.statistics import (
@@ -31,6 +33,7 @@ from mixscale.profile.statistics import (
 from mixscale.table.table import Partition
 
 _PROBED_ROWS = 4096
+_FEW_LEVELS = 100
 
 
 @dataclass(frozen=True)
@@ -152,9 +155,7 @@ def _levels(
         commonest = np.argsort(-totals, kind="stable")[:tracked]
         codes, totals = codes[commonest], totals[commonest]
     by_name: dict[str, float] = {}
-    for level, total in zip(
-        levels.names.take(from_numpy(codes)).to_pylist(), totals.tolist(), strict=True
-    ):
+    for level, total in zip(_names_of(levels.names, codes), totals.tolist(), strict=True):
         by_name[level] = by_name.get(level, 0.0) + total
     return LevelSummary(
         by_name,
@@ -164,3 +165,15 @@ def _levels(
         self_pairs=float(table.self_pairs[seen].sum()),
         **sketch,
     )
+
+
+def _names_of(names: pa.Array, codes: Array) -> list[str]:
+    if len(names) > _FEW_LEVELS:
+        return names.take(from_numpy(codes)).to_pylist()
+    listed = _as_list(names)
+    return [listed[code] for code in codes.tolist()]
+
+
+@remembering_short_lists
+def _as_list(names: pa.Array) -> list[str]:
+    return names.to_pylist()

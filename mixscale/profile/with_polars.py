@@ -11,6 +11,8 @@ from mixscale.profile.statistics import Frequencies, Moments
 
 # Up to this many codes, in a long enough batch, comparing bytes with each is quicker than hashing.
 _FEW_CODES, _ROWS_PER_CODE = 64, 2000
+# A wide table's batches are short. On fewer rows than this, calling Polars takes longer than counting.
+_WORTH_A_CALL = 2**15
 
 
 def moments(values: Array, weights: Array | None) -> Moments:
@@ -51,6 +53,9 @@ def frequencies(codes: Array, weights: Array | None) -> Frequencies:
 
 def _counts(codes: Array) -> tuple[Array, Array]:
     """The codes that occur, in order, and how often."""
+    if len(codes) < _WORTH_A_CALL:
+        rows = np.bincount(codes)
+        return np.flatnonzero(rows), rows[rows > 0]
     if (count := int(codes.max()) + 1) <= min(_FEW_CODES, len(codes) // _ROWS_PER_CODE):
         column = pl.Series(codes.astype(np.uint8, copy=False))
         rows = np.array([(column == code).sum() for code in range(count)])
