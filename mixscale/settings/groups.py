@@ -7,6 +7,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+from mixscale.machine import default_memory_limit
+
 
 @dataclass(frozen=True)
 class ReadingSettings:
@@ -109,7 +111,7 @@ class Resources:
     # "threads", "processes", a scheduler's address, or a `distributed.Client`.
     scheduler: Any = "threads"
     workers: int | None = None
-    memory_limit: int = 2 * 10**9
+    memory_limit: int = field(default_factory=default_memory_limit)
     scratch: str | None = None
 
 
