@@ -20,6 +20,9 @@ class Progress:
     def tell(self, kind: str, message: str) -> None:
         """Pass on an "error", a "warning" or a "note"."""
 
+    def mention(self, message: str) -> None:
+        """Say what the run is doing. Like the rest of its progress, this is no part of the result."""
+
 
 class PythonWarnings(Progress):
     """For calls from Python: warnings are raised as such, and the rest is in the summary."""

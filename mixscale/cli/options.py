@@ -192,8 +192,14 @@ RUNNING = group(
     option(
         "scheduler", "threads, processes, or a Dask scheduler's address. Default threads.", "WHERE"
     ),
-    option("workers", "The number of threads or processes. Default: all cores.", "N"),
-    option("memory_limit", "The most memory for a process to hold. Default 2GB.", "SIZE"),
+    option(
+        "workers", "The number of threads or processes. Default: all cores that memory allows.", "N"
+    ),
+    option(
+        "memory_limit",
+        "The most memory for a process to hold. Default 2GB, or less in a small container.",
+        "SIZE",
+    ),
     option(
         "scratch", "Where blocks go beyond the memory limit. Default: the temporary folder.", "DIR"
     ),

@@ -25,8 +25,8 @@ from mixscale.table.table import Partition
 
 Result = TypeVar("Result")
 
-# Of the memory limit, each thread's batch takes about this much.
-_THREAD_BYTES = 100 * 10**6
+# Of the memory limit, each thread's batch takes at least this much.
+THREAD_BYTES = 100 * 10**6
 _DRAFTS = "drafts"
 # This process's caches, by their owner and their run.
 _CACHES: dict[tuple[str, str], BlockCache] = {}
@@ -69,11 +69,12 @@ class MemoryBudget(NamedTuple):
     scratch: str | None
     # None on a cluster, where each worker has its own threads, memory and folder.
     threads: int | None
+    thread_bytes: int = THREAD_BYTES
     spill: bool = True
 
     def for_blocks(self) -> int:
         """The bytes of the limit that are left for blocks."""
-        return max(self.memory_limit - LIBRARY_BYTES - (self.threads or 1) * _THREAD_BYTES, 0)
+        return max(self.memory_limit - LIBRARY_BYTES - (self.threads or 1) * self.thread_bytes, 0)
 
     def cache(self, owner: str, release: Callable[[], None]) -> BlockCache:
         """A new cache. On a worker, `release` is called if its job ends without doing so."""

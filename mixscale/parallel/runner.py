@@ -7,10 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, TypeVar
 
 from dask.local import get_async
-from dask.system import cpu_count
 from dask.task_spec import DataNode, Task, TaskRef
 
-from mixscale import cancellation
+from mixscale import cancellation, machine
 from mixscale.progress import Progress
 from mixscale.table.table import Partition
 
@@ -28,12 +27,20 @@ class Runner:
     owner = "threads"
 
     def __init__(self, workers: int | None, progress: Progress) -> None:
-        self.threads = workers or cpu_count()
+        self.threads = workers or machine.cores()
         self.progress = progress
         self._stopped = threading.Event()
-        self._pool = ThreadPoolExecutor(
-            self.threads, "mixscale", cancellation.watch, (self._stopped,)
-        )
+        self._pool = self._new_pool()
+
+    def use_at_most(self, threads: int) -> None:
+        """Go on with fewer threads, if there are more than these. Call it between stages."""
+        if threads < self.threads:
+            self._pool.shutdown()
+            self.threads = threads
+            self._pool = self._new_pool()
+
+    def _new_pool(self) -> ThreadPoolExecutor:
+        return ThreadPoolExecutor(self.threads, "mixscale", cancellation.watch, (self._stopped,))
 
     def close(self) -> None:
         """Stop the tasks that still run, and wait for them."""

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from mixscale import __version__
 from mixscale.blocks.drafts import Drafter
 from mixscale.blocks.encoding import Encoding
+from mixscale.columns.names import split_names
 from mixscale.columns.remembered import Remembered
 from mixscale.errors import InputError, NothingToDo, listing
 from mixscale.output.folder import SUMMARY, Output
@@ -21,13 +22,15 @@ from mixscale.output.overwrite import Intent
 from mixscale.output.reruns import recipe_of, would_repeat
 from mixscale.parallel.rows import BlockSource, MemoryBudget, Shelf, TableRows
 from mixscale.parallel.runner import Runner
+from mixscale.pipeline.compile_notice import compile_notice
 from mixscale.pipeline.log_options import check_log_options, for_opening
+from mixscale.pipeline.memory_plan import MemoryPlan
 from mixscale.pipeline.summary import Stopwatch, versions
 from mixscale.progress import Progress
 from mixscale.readers.stage import Stage
 from mixscale.report.hidden_cells import without_cells
 from mixscale.search.checkpoint import Checkpoint
-from mixscale.settings import Resources, Settings
+from mixscale.settings import Resources, RoleSettings, Settings
 from mixscale.storage.list_files import Wanted
 from mixscale.storage.places import Place
 from mixscale.storage.scratch import Scratch
@@ -56,6 +59,7 @@ class Session:
     inputs: Inputs
     table: Table
     runner: Runner
+    memory: MemoryPlan
     output: Output | None
     watch: Stopwatch
     closing: ExitStack
@@ -83,7 +87,7 @@ class Session:
         """Keep decoded batches in the memory that blocks leave free, so that the input is read once."""
         if self.runner.remote:
             return self
-        room = MemoryBudget(self.settings.memory_limit, None, self.runner.threads).for_blocks()
+        room = self.memory.budget.for_blocks()
         spare = room - 4 * self.table.rows * len(self.table.fields)
         return replace(self, table=self.table.keeping(spare)) if spare > 0 else self
 
@@ -118,13 +122,7 @@ class Session:
             self.runner.progress.tell("note", note)
         summary = {"command": self.command, **summary, "warnings": self.warnings}
         summary.setdefault("settings", self.settings.document())
-        summary["input"] = {
-            "name": self.inputs.name,
-            "files": len(self.inputs.files),
-            "first_file": self.inputs.files[0].identity() if self.inputs.files else None,
-            "fingerprint": self.inputs.fingerprint(),
-            "seal": self.inputs.seal,
-        }
+        summary["input"] = self.inputs.document()
         summary |= {"recipe": self.recipe, "versions": versions(), "seconds": self.watch.seconds()}
         self.inputs.check_unchanged()
         if self.output:
@@ -138,11 +136,10 @@ class Session:
         return summary
 
     def _room(self, bytes_per_row: int) -> MemoryBudget:
-        settings = self.settings
+        room = self.memory.budget
         if self.runner.remote:
-            return MemoryBudget(settings.memory_limit, settings.scratch, None)
-        room = MemoryBudget(settings.memory_limit, settings.scratch, self.runner.threads)
-        folder = settings.scratch or tempfile.gettempdir()
+            return room
+        folder = self.settings.scratch or tempfile.gettempdir()
         needed, free = (
             self.table.rows * bytes_per_row - room.for_blocks(),
             shutil.disk_usage(folder).free,
@@ -189,13 +186,16 @@ def session(
         elif output and settings.skip_unchanged and not settings.force:
             _stop_if_repeated(output, inputs, recipe)
         runner = stack.enter_context(_runner(settings.resources, progress))
+        stack.enter_context(compile_notice(progress))
+        memory = MemoryPlan(settings.memory_limit, settings.scratch, runner)
         with watch.stage("open"):
             each = partial(runner.each, "Opening", "parts")
             copied: Sequence[str] = (
                 ("all",) if command == "impute" or settings.excel else settings.keep
             )
             roles, copied = for_opening(settings, copied)
-            stage = Stage(scratch.folder, settings.reading, settings.resources, copied=copied)
+            resources = replace(settings.resources, workers=runner.threads)
+            stage = Stage(scratch.folder, settings.reading, resources, copied=copied)
             opening = partial(open_table, stage=stage, roles=roles, known=known, each=each)
             if may_be_empty:
                 table = _rows_if_any(
@@ -203,6 +203,7 @@ def session(
                 )
             else:
                 table = opening(inputs)
+        memory.allow_for_batches(table, _columns_read(table, roles, known))
         job = Session(
             command,
             settings,
@@ -210,6 +211,7 @@ def session(
             inputs,
             table,
             runner,
+            memory,
             output,
             watch,
             stack,
@@ -219,6 +221,14 @@ def session(
         )
         job.warn(*(increment.warnings if increment else ()), *table.warnings)
         yield job
+
+
+def _columns_read(table: Table, roles: RoleSettings, known: Remembered | None) -> int:
+    """How many columns the job reads, as far as the model and the options tell before it starts."""
+    if known and known.scoring and known.columns:
+        return len(known.columns)
+    chosen = set(split_names(roles.columns, table.fields)) or set(table.fields)
+    return len(chosen.difference(split_names(roles.ignore, table.fields)))
 
 
 def _sealed(inputs: Inputs, settings: Settings) -> Inputs:

@@ -2,12 +2,14 @@
 
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from mixscale.blocks.encoding import Encoding
 from mixscale.methods.method import Method
 from mixscale.pipeline.session import Drafts, Session
 from mixscale.pipeline.stages.draft import DraftSurvey
 from mixscale.pipeline.stages.fill import with_filler
-from mixscale.pipeline.stages.prepare import prepare
+from mixscale.pipeline.stages.prepare import model_size, prepare
 from mixscale.pipeline.stages.profile import Profiled, profile_table
 
 
@@ -31,6 +33,18 @@ def choose_encoding(job: Session) -> Encoded:
         profiled.require_columns()
         encoding, method = prepare(profiled)
         encoding = survey.settled(encoding, profiled.profile)
+    _make_room(job, encoding, method, survey.drafts)
     job.warn(*profiled.warnings())
     encoding = with_filler(job, profiled, encoding, method.basis)
     return Encoded(profiled, encoding, method, survey.drafts)
+
+
+def _make_room(job: Session, encoding: Encoding, method: Method, drafts: Drafts | None) -> None:
+    """Allow for the model's memory, which is known only now that its levels are."""
+    job.memory.allow_for_model(*model_size(encoding, method))
+    if drafts and not job.runner.remote:
+        cache = drafts.shelf.cache()
+        if cache.held_bytes > job.memory.budget.for_blocks():
+            cache.vacate()
+    # Arrow would keep the memory of the profile's batches, which later stages do not use.
+    pa.default_memory_pool().release_unused()

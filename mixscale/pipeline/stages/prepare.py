@@ -54,7 +54,7 @@ def prepare(profiled: Profiled) -> tuple[Encoding, Method]:
         profiled.also_required,
     )
     method = METHODS[settings.method](_basis(profiled, encoding, levelled), settings)
-    _check_size(profiled, encoding, method)
+    _check_size(profiled, *model_size(encoding, method))
     return encoding, method
 
 
@@ -187,11 +187,15 @@ def _mismatch(profiled: Profiled, entry: _Levelled) -> float:
     return mismatch_weight(entry.shares, correction, settings.clip)
 
 
-def _check_size(profiled: Profiled, encoding: Encoding, method: Method) -> None:
+def model_size(encoding: Encoding, method: Method) -> tuple[int, int]:
+    """The largest k that is tried, and how many running totals a pass then keeps."""
     per_number = 8 * bucket_count(method.basis.p) if method.needs_buckets else 3
-    k = profiled.settings.k or 1
+    k = method.settings.k or 1
     k = k[-1] if isinstance(k, range) else k
-    cells = k * (len(encoding.slots) + per_number * len(encoding.numeric))
+    return k, k * (len(encoding.slots) + per_number * len(encoding.numeric))
+
+
+def _check_size(profiled: Profiled, k: int, cells: int) -> None:
     if cells > limits.MODEL_CELLS:
         raise InputError(
             f"{k:,} clusters of {profiled.table.name} need {cells:,} running totals, and the most is "
