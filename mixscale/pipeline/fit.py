@@ -17,6 +17,7 @@ from mixscale.pipeline.stages.label_fit import label_fit, write_named_labels
 from mixscale.pipeline.stages.record import record_fit
 from mixscale.pipeline.stages.roll_up import roll_up
 from mixscale.pipeline.stages.search import find_clusters, with_k
+from mixscale.pipeline.stages.stability import add_stability
 from mixscale.pipeline.stages.write_reports import write_fit
 from mixscale.progress import Progress
 from mixscale.settings import Settings
@@ -52,5 +53,6 @@ def fit(
         fitted = record_fit(job, encoded, found, model, labelled, earlier)
         fitted = guide.account(fitted, found)
         fitted = explainer.explain(fitted, labelled.totals, found.search.method, earlier)
+        fitted = add_stability(job, found, fitted)
         write_named_labels(job, fitted.model, found, labelled)
         return write_fit(job, fitted)
