@@ -14,6 +14,7 @@ from mixscale.urls import is_url
 _PATHS = ("inputs", "model", "out", "start", "scratch")
 # No option is more than a table of lists, within the job's own table.
 _DEEPEST = 8
+_LONGEST_NAME = 255
 _DATE = re.compile(r"\{date(?:([-+]\d+))?(?::([^}]*))?\}")
 
 
@@ -29,7 +30,7 @@ def read_job(
         raise InputError(f"{path} is not valid TOML: {error}. Correct it.") from None
     except RecursionError:
         raise _too_deep(path) from None
-    _check_depth(job, path)
+    _check_value(job, path)
     command = job.pop("command", "fit")
     if not isinstance(command, str) or command not in commands:
         raise InputError(
@@ -63,12 +64,12 @@ def _path(value: Any, job: str, date: dt.date) -> str:
     """A relative path starts from the job file's folder: a scheduler's current folder is anyone's guess."""
     if not isinstance(value, str):
         raise InputError(f"{job} has {value!r} where a path belongs. Put the path in quotes.")
-    if "\x00" in value:
-        raise InputError(f"{job} has a null character in the path {value!r}. Remove it.")
     if stray := re.search(r"\{[^}]*\}", dated := _dated(value, job, date)):
         raise InputError(
             f"{job} has {stray[0]} in a path. Write {{date}}, {{date-1}} or {{date:%Y/%m}}."
         )
+    if not is_url(dated) and any(len(part) > _LONGEST_NAME for part in Path(dated).parts):
+        raise InputError(f"{job} has a path with a name too long for a file. Correct it.")
     return dated if is_url(dated) else os.path.abspath(Path(job).parent / os.path.expanduser(dated))
 
 
@@ -85,12 +86,15 @@ def _dated(text: str, job: str, date: dt.date) -> str:
     return _DATE.sub(written, text)
 
 
-def _check_depth(value: Any, job: str, depth: int = 0) -> None:
+def _check_value(value: Any, job: str, depth: int = 0) -> None:
+    """Refuse what TOML can hold and a command line cannot."""
+    if isinstance(value, str) and "\x00" in value:
+        raise InputError(f"{job} has a null character in a value. Remove it.")
     if depth > _DEEPEST:
         raise _too_deep(job)
     if isinstance(value, dict | list):
         for inner in value.values() if isinstance(value, dict) else value:
-            _check_depth(inner, job, depth + 1)
+            _check_value(inner, job, depth + 1)
 
 
 def _too_deep(job: str) -> InputError:

@@ -295,9 +295,8 @@ def _is_data(first: Sequence[str], below: Rows) -> bool:
     recurring = sum(any(j < len(row) and row[j] == cell for row in others) for j, cell in words)
     if not numbers:
         return len(words) > 2 and recurring == len(words)
-    counting = (
-        all(map(str.isdigit, numbers)) and len({int(b) - int(a) for a, b in pairwise(numbers)}) == 1
-    )
+    counting = all(number.isdigit() and len(number) < 20 for number in numbers)
+    counting = counting and len({int(b) - int(a) for a, b in pairwise(numbers)}) == 1
     counting = counting and int(numbers[1]) > int(numbers[0])
     if words and recurring > len(words) / 2:
         return True

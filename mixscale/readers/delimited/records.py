@@ -8,6 +8,11 @@ from mixscale import limits
 # What is between a cell's quotes, where a quote within is doubled, and where it has a backslash.
 _DOUBLED = r'[^"]*+(?:""[^"]*+)*+'
 _BACKSLASHED = r'[^"\\]*+(?:\\.[^"\\]*+)*+'
+# A line that cannot end a quoted cell, since its quotes are all doubled, or all have a backslash.
+_WITHIN_QUOTES = re.compile(r'(?:[^"\\]++|""|\\(?!"))*+|(?:[^"\\]++|\\"(?=\w)|\\[^"])*+')
+# A row is parsed anew whenever a line may end it. After this many characters, its quote is a stray.
+# A quoted cell takes as long as `_CELL_COST` characters.
+_MOST_PARSED, _CELL_COST = 2**26, 100
 
 
 class OpenQuoteError(Exception):
@@ -58,15 +63,17 @@ class Records:
         return text.split(None if self._delimiter == " " else self._delimiter, limits.COLUMNS + 1)
 
     def _quoted(self, first: str) -> list[str]:
-        lines, size = [first], len(first)
-        while size <= limits.LINE_BYTES:
+        lines, size, parsed = [first], len(first), 0
+        while size <= limits.LINE_BYTES and parsed <= _MOST_PARSED:
+            text = "".join(lines).rstrip("\r\n")
+            parsed += size + _CELL_COST * text.count(self._delimiter + '"')
             try:
-                cells = self._regular("".join(lines).rstrip("\r\n"))
+                cells = self._regular(text)
             except _UnclosedError:
                 while (line := self._next()) is not None:
                     lines.append(line)
                     size += len(line)
-                    if '"' in line or size > limits.LINE_BYTES:
+                    if not _WITHIN_QUOTES.fullmatch(line) or size > limits.LINE_BYTES:
                         break
                 else:
                     break
