@@ -81,7 +81,7 @@ class Guided:
             assert method.bend
             folds = np.random.default_rng([job.settings.seed, 20]).permutation(len(drawn)) % FOLDS
             self._examples = Examples(method.bend(drawn), _bent(self._targets, drawn), folds)
-            alone = explained_by_each_column(*self._examples)
+            alone = explained_by_each_column(drawn, self._examples.targets, folds)
             guides = learn_guides(self._examples, method.basis)
         columns = rows.source.encoding.columns
         self._leaks = [columns[j].name for j in np.flatnonzero(alone >= _GIVEN_AWAY)]

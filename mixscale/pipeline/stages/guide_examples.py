@@ -1,5 +1,6 @@
 """Drawing the rows that a guide learns from, with their outcomes."""
 
+import math
 import operator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -31,12 +32,14 @@ class _Amount:
     """An outcome that is a number, a time or a rank."""
 
     reader: NumberReader
-    mean: float
-    variance: float
+    # A value from the thick of the column, and the root of the mean squared distance from it.
+    # The mean would not do: one wild cell would leave the others no digits to differ in.
+    origin: float
+    scale: float
 
     def read(self, batch: pa.Table) -> Array:
-        values = self.reader.read(batch) - self.mean
-        return np.where(np.isfinite(values), values / self.variance**0.5, np.nan)
+        values = (self.reader.read(batch) - self.origin) / self.scale
+        return np.where(np.isfinite(values), values, np.nan)
 
     def rarity(self, values: Array) -> Array:
         return values**2
@@ -88,8 +91,10 @@ def profile_outcome(job: Session, name: str) -> Outcome:
         reason = profiled.choices[name].reason
         raise InputError(f"{where} cannot guide, as it is {reason}. Choose another --guide.")
     if name in profiled.readers:
-        moments = profiled.raw.numbers[name].moments
-        amount = _Amount(profiled.readers[name], moments.mean, moments.variance)
+        numbers = profiled.raw.numbers[name]
+        origin, moments = numbers.typical or 0.0, numbers.moments
+        scale = math.hypot(moments.variance**0.5, moments.mean - origin)
+        amount = _Amount(profiled.readers[name], origin, scale)
         outcome = Outcome(field, amount, moments.observed, moments.weight)
     else:
         levels, summary = profiled.levels[name], profiled.raw.levels[name]
