@@ -13,8 +13,9 @@ CASES = {
         *(speed.main_job, speed.one_pass, speed.k_prototypes, speed.mixture, speed.demo),
         *(speed.choosing, speed.methods, scale.floor, scale.memory, scale.workers),
         *(scale.distant_rows, scale.convergence, scale.layouts, scale.k_cmm),
-        *(shapes.segment, shapes.orders, shapes.csv, shapes.many_columns, shapes.explaining),
-        *(released.release, released.scheduling),
+        *(shapes.segment, shapes.orders, shapes.csv, shapes.explaining),
+        *(released.release, released.many_columns, released.most_columns),
+        *(released.many_segments, released.first_run),
         *(quality.quality, segmenting.verdicts, segmenting.steadiness, imputation.imputers),
     )
 }

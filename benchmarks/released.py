@@ -1,28 +1,19 @@
-"""Today's code against the first release, which is unpacked from git."""
+"""Today's code against the last release, which is unpacked from git."""
 
 import compileall
-import statistics
+import os
 import subprocess
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from unittest import mock
 
-from benchmarks.measuring import compare, in_turn, job, python, report
+from benchmarks import tables
+from benchmarks.measuring import Measured, compare, in_turn, job, peer, report
 from benchmarks.tables import MILLION, adult_like, made
 
-_REVISION = "f1c899a"
-# What a stage costs the driver and the scheduler, which share this process.
-_EMPTY_STAGE = """
-import operator, time
-from {module} import on_cluster
-from mixscale.progress import Progress
-from {tables} import Partition
-
-partitions = [Partition(index, 0, (), 1) for index in range(10_000)]
-with on_cluster("processes", 2, Progress()) as runner:
-    start = time.perf_counter()
-    runner.fold("", operator.attrgetter("rows"), partitions, operator.add)
-    print(time.perf_counter() - start)
-"""
+_REVISION = "c85cba1"
 
 
 def _code() -> Path:
@@ -37,30 +28,72 @@ def _code() -> Path:
     return made(f"release-{_REVISION}", write)
 
 
+def _both(run: Callable[..., Measured], runs: int = 3) -> list[Measured]:
+    """Today's run and the release's, in turn."""
+    return in_turn(run, partial(run, code=_code()), runs=runs)
+
+
+def _memory(ours: Measured, theirs: Measured) -> None:
+    figures = f"{ours.private / 1e9:.2f} GB against {theirs.private / 1e9:.2f} GB"
+    report("its private memory: times as much", figures, ours.private / theirs.private, at_most=1)
+
+
 def release() -> None:
-    """The whole job's time, and its objective from five seeds."""
-    table, then = adult_like(10 * MILLION), partial(job, code=_code())
-    for run in (job, then):
-        run(adult_like(MILLION))
-    pairs = [(job(table, "--seed", seed), then(table, "--seed", seed)) for seed in range(5)]
-    ours, theirs = (
-        statistics.median(run.seconds for run in runs) for runs in zip(*pairs, strict=True)
-    )
-    compare("whole job, 10M rows, against 0.1.0: times as long", ours, theirs, at_most=1)
-    excess = max(
-        100 * (new.result["objective"] / old.result["objective"] - 1) for new, old in pairs
-    )
-    report("its objective above that of 0.1.0, at the worst seed: %", "", excess, at_most=0.1)
+    """The whole job's time, memory and objective."""
+    _both(partial(job, adult_like(MILLION)), runs=1)
+    ours, theirs = _both(partial(job, adult_like(10 * MILLION)), runs=5)
+    measure = "whole job, 10M rows, against the release: times as long"
+    compare(measure, ours.seconds, theirs.seconds, at_most=1)
+    _memory(ours, theirs)
+    excess = 100 * (ours.result["objective"] / theirs.result["objective"] - 1)
+    report("its objective above the release's: %", "", excess, at_most=0.1)
 
 
-def scheduling() -> None:
-    """A stage of empty partitions on two worker processes."""
-    now = _EMPTY_STAGE.format(
-        module="mixscale.parallel.dask_cluster", tables="mixscale.table.table"
-    )
-    then = _EMPTY_STAGE.format(module="mixscale.engine.cluster", tables="mixscale.sources.table")
-    ours, theirs = in_turn(
-        partial(python, "-c", now), partial(python, "-c", then, code=_code()), runs=1
-    )
-    measure = "a stage of 10,000 empty partitions, against 0.1.0: times as long"
-    compare(measure, ours.result, theirs.result, at_most=0.1)
+def many_columns() -> None:
+    """Wide tables, against the release and against decoding them."""
+    _both(partial(job, tables.wide(140_000, 100)), runs=1)
+    for rows, columns, target in ((MILLION, 200, 2), (140_000, 1000, 3)):
+        table, shape = tables.wide(rows, columns), f"{rows:,} rows of {columns:,} columns"
+        ours, theirs = _both(partial(job, table))
+        measure = f"{shape}, against the release: times as fast"
+        compare(measure, ours.seconds, theirs.seconds, at_least=target)
+        decode = peer("decode", table).result["seconds"]
+        compare("against decoding them: times as long", ours.seconds, decode, at_most=5)
+        _memory(ours, theirs)
+
+
+def most_columns() -> None:
+    """Whether the time grows faster than the columns."""
+    job(tables.wide(4000, 100))
+    runs = (partial(job, tables.wide(4000, columns)) for columns in (10_000, 2000))
+    most, fewer = in_turn(*runs, runs=1)
+    measure = "4,000 rows of 10,000 columns against 2,000: times as long"
+    compare(measure, most.seconds, fewer.seconds, at_most=6)
+
+
+def many_segments() -> None:
+    """Fifty segments against five, and their objective against the release's search."""
+    segment = partial(job, tables.wide(200_000, 30), command="segment")
+    _both(partial(segment, k=5), runs=1)
+    many, few = in_turn(partial(segment, k=50), partial(segment, k=5))
+    measure = "`segment`, 200,000 rows of 30 columns, k = 50 against 5: times as long"
+    compare(measure, many.seconds, few.seconds, at_most=3)
+    theirs = segment(k=50, code=_code())
+    compare("k = 50 against the release: times as long", many.seconds, theirs.seconds)
+    _memory(many, theirs)
+
+
+def first_run() -> None:
+    """`segment` on a small table, with nothing compiled and with everything."""
+    segment = partial(job, adult_like(7000), command="segment", k="auto")
+
+    def afresh(**options: Path) -> Measured:
+        with TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
+            return segment(**options)
+
+    ours, theirs = _both(afresh)
+    measure = "the first `segment`, 7,000 rows, against the release: times as long"
+    compare(measure, ours.seconds, theirs.seconds, at_most=0.6)
+    _both(segment, runs=1)
+    ours, theirs = _both(segment, runs=5)
+    compare("a later one: times as long", ours.seconds, theirs.seconds, at_most=1)

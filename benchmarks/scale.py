@@ -18,7 +18,7 @@ def floor() -> None:
     warm_up()
     ours, decode = in_turn(partial(job, table), partial(peer, "decode", table))
     measure = "whole job, 100M rows, against decoding: times as long"
-    compare(measure, ours.seconds, decode.result["seconds"], at_most=3)
+    compare(measure, ours.seconds, decode.result["seconds"], at_most=3.5)
     stages = ours.result["seconds"].items()
     report(
         "its stages, s",

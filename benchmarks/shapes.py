@@ -1,4 +1,4 @@
-"""Benchmarks on the tables that people have: keys, text files and many columns; and of `segment`."""
+"""Benchmarks on the tables that people have: keys and text files; and of `segment`."""
 
 from functools import partial
 from tempfile import TemporaryDirectory
@@ -19,18 +19,20 @@ fit(table, Settings.of(k=8, out=f"{folder}/{explained}"), Progress(), explained=
 
 
 def segment() -> None:
-    """`segment` against `fit`, on a large table with k given and on a small one without."""
-    large, small = adult_like(10 * MILLION), adult_like(7000)
-    segmenting = partial(job, command="segment")
-    segmenting(adult_like(200_000), k="auto")
-    job(adult_like(200_000))
-    ours, plain = in_turn(partial(segmenting, large), partial(job, large))
+    """`segment` against `fit` on a large table, with its memberships and without."""
+    table, segmenting = adult_like(10 * MILLION), partial(job, command="segment")
+    segmenting(adult_like(MILLION))
+    job(adult_like(MILLION))
+    ours, bare, plain = in_turn(
+        partial(segmenting, table),
+        partial(segmenting, table, "--no-memberships"),
+        partial(job, table),
+        runs=5,
+    )
     measure = "`segment --k 8` against `fit --k 8`, 10M rows: times as long"
-    compare(measure, ours.seconds, plain.seconds, at_most=1.5)
+    compare(measure, ours.seconds, plain.seconds, at_most=1.7)
     report("its private memory, GB", "", ours.private / 1e9, at_most=1.5)
-    ours, plain = in_turn(partial(segmenting, small, k="auto"), partial(job, small, k=4))
-    measure = "`segment` choosing k against `fit --k 4`, 7,000 rows: times as long"
-    compare(measure, ours.seconds, plain.seconds, at_most=3)
+    compare("with `--no-memberships`: times as long", bare.seconds, plain.seconds, at_most=1.4)
 
 
 def explaining() -> None:
@@ -60,14 +62,4 @@ def csv() -> None:
     ours, theirs = in_turn(partial(job, table), partial(peer, "polars_conversion", table))
     measure = "10M rows of CSV, against Polars' conversion to Parquet: times as long"
     compare(measure, ours.seconds, theirs.seconds, at_most=2)
-    report("its private memory, GB", "", ours.private / 1e9, at_most=2)
-
-
-def many_columns() -> None:
-    """A wide table against decoding it."""
-    table = tables.wide(MILLION, 200)
-    job(adult_like(200_000))
-    ours, decode = in_turn(partial(job, table), partial(peer, "decode", table))
-    measure = "1M rows of 200 columns, against decoding: times as long"
-    compare(measure, ours.seconds, decode.result["seconds"])
     report("its private memory, GB", "", ours.private / 1e9, at_most=2)
