@@ -20,14 +20,11 @@ from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.guide_examples import draw_examples, profile_outcome
 from mixscale.pipeline.stages.search import Found
-from mixscale.search.restarts import Search
-from mixscale.search.sample import Sample
+from mixscale.search.stability import repeat
 from mixscale.settings import Settings
 
 # Shares of the outcome's variance: for the segments, and for a single column.
 _NEXT_TO_NOTHING, _GIVEN_AWAY = 0.02, 0.9
-# The size of each search that checks the guide.
-_ROWS, _ROWS_PER_CLUSTER, _STARTS = 2400, 32, 3
 
 
 def with_guide(settings: Settings) -> Settings:
@@ -130,18 +127,10 @@ class Guided:
 
     def _labels(self, found: Found, fold: int) -> Array:
         """The examples' clusters, in a fit that knows nothing of this fold's outcomes."""
-        search, method, costs = found.search, found.search.method, found.run.best.costs
-        if method.guide is None:
-            return Pass(replace(costs, bend=None)).cheapest(self._examples.rows)[0]
-        assert method.bend
-        rng = np.random.default_rng([method.settings.seed, 21, fold])
-        rows = search.sample.at_most(
-            max(_ROWS, _ROWS_PER_CLUSTER * method.k), method.basis.weight, rng
-        )
-        settings = replace(method.settings, n_init=_STARTS, seed=method.settings.seed + fold + 1)
-        blind = replace(method, guide=method.fold_guides[fold], settings=settings)
-        again = Search(search.rows, Sample(method.bend(rows), whole=False), blind)
-        return Pass(again.alone().best.costs).cheapest(self._examples.rows)[0]
+        costs = replace(found.run.best.costs, bend=None)
+        if costs.guide:
+            costs = repeat(found.begun, fold)
+        return Pass(costs).cheapest(self._examples.rows)[0]
 
     def _held_out(self, targets: Array, by_fold: list[Array], k: int) -> float:
         """The share explained when each fold's rows get their cluster's mean in the other folds."""
