@@ -16,12 +16,12 @@ from typing import Any
 
 import dask.config
 import distributed
-from dask.system import cpu_count
 from distributed import stealing
 from distributed.client import ClosedClientError
 
 from mixscale import __version__
 from mixscale.errors import InputError
+from mixscale.machine import cores
 from mixscale.parallel.build import BUILD
 from mixscale.parallel.runner import FAN_IN, Result, Runner, as_tree, fold_as_tree, merge_in_order
 from mixscale.progress import Progress
@@ -291,7 +291,7 @@ def _environment_restored() -> Iterator[None]:
 def _local_cluster(workers: int | None) -> distributed.LocalCluster:
     with dask.config.set({_INHERITED: dask.config.get(_INHERITED) | _MALLOC}):
         return distributed.LocalCluster(
-            n_workers=workers or cpu_count(),
+            n_workers=workers or cores(),
             threads_per_worker=1,
             host="127.0.0.1",
             dashboard_address="127.0.0.1:0",

@@ -24,7 +24,14 @@ class WarningsOnly(Progress):
         print(f"{kind}: {printable(message)}", file=sys.stderr, flush=True)
 
 
-class Lines(WarningsOnly):
+class _WithProgress(WarningsOnly):
+    """What the two displays of progress as text share."""
+
+    def mention(self, message: str) -> None:
+        print(printable(message), file=sys.stderr, flush=True)
+
+
+class Lines(_WithProgress):
     """For logs: a line now and then during long work, and one at its end."""
 
     @contextmanager
@@ -49,7 +56,7 @@ class Lines(WarningsOnly):
             print(f"{title}: {total:,} {unit} in {duration(seconds)}", file=sys.stderr, flush=True)
 
 
-class Bars(WarningsOnly):
+class Bars(_WithProgress):
     """For people: a bar with the time left, which goes away when the work is done."""
 
     def tell(self, kind: str, message: str) -> None:
@@ -91,6 +98,10 @@ class JsonLines(Progress):
             "message": message,
         }
         print(json.dumps(line | more), file=sys.stderr, flush=True)
+
+    def mention(self, message: str) -> None:
+        if not self._quiet:
+            self.tell("info", message)
 
     @contextmanager
     def of(self, title: str, total: int, unit: str = "rows") -> Iterator[Callable[[int], None]]:
