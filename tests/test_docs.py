@@ -19,7 +19,9 @@ from mixscale import api, errors
 from tests.helpers import ROOT
 
 PAGES = pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.name
+    "page",
+    [*sorted(ROOT.glob("*.md")), *sorted(ROOT.glob("docs/*.md"))],
+    ids=lambda page: page.name,
 )
 # The demo runs in this test's own environment. Other targets install, are this suite itself or take
 # an hour, so make only checks that it knows them.
