@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.errors import InputError, counted
 from mixscale.kernels.block import Block
+from mixscale.kernels.costs import Costs
 from mixscale.kernels.outliers import ORDINARY, beyond_fences
 from mixscale.methods.method import Method
 from mixscale.methods.tails import fences_for, sorted_columns
@@ -23,6 +25,7 @@ from mixscale.search.guard import Guard, View
 from mixscale.search.on_sample import search_sample
 from mixscale.search.restarts import Search
 from mixscale.search.sample import Sample, distinct_rows, draw_sample, has_distinct
+from mixscale.search.stability import repeat
 from mixscale.settings import Settings
 
 _VERDICTS = {
@@ -41,6 +44,8 @@ class Found(NamedTuple):
     choice: KChoice | None
     # The search as it began, with its sample bent and guarded.
     begun: Search
+    # What the search finds afresh, by the repeat's number. Each is fitted once, whoever asks.
+    repeat: Callable[[int], Costs]
 
 
 def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
@@ -87,7 +92,7 @@ def find_clusters(
     if search.view:
         costs = search.view.of_plain_rows(run.best.costs)
         run = replace(run, best=replace(run.best, costs=costs))
-    return Found(replace(plain, method=final), run, choice, begun)
+    return Found(replace(plain, method=final), run, choice, begun, cache(partial(repeat, begun)))
 
 
 def _is_spherical(model: ModelState) -> bool:

@@ -10,7 +10,7 @@ from mixscale.kernels.passes import Pass
 from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.search import Found
-from mixscale.search.stability import compare, repeat, repeat_count, rows_of_a_repeat
+from mixscale.search.stability import compare, repeat_count, rows_of_a_repeat
 from mixscale.search.verdict import verdict_on
 
 
@@ -24,7 +24,7 @@ def add_stability(job: Session, found: Found, fitted: Fitted) -> Fitted:
     costs = replace(found.run.best.costs, bend=None, outliers=None)
 
     def repeated(number: int) -> Array:
-        return Pass(repeat(search, number)).cheapest(rows)[0]
+        return Pass(found.repeat(number)).cheapest(rows)[0]
 
     with job.watch.stage("stability"):
         numbers = range(repeat_count(search))
