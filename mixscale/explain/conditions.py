@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
+from pyarrow import types
 
 from mixscale.arrays import Array
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
-_MOST_NAMED = 4
+_MOST_NAMED = 2
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class Cut:
         subject = self.subject
         if math.isinf(self.at):
             return "missing" if self.under else "not missing"
-        if subject.two_valued:
+        if subject.two_valued or self._leaves_one_value():
             words = subject.exactly(subject.lowest if self.under else subject.highest)
         elif subject.kind in TIMES:
             at = subject.exactly(self.at)
@@ -38,6 +39,12 @@ class Cut:
         else:
             words = f"{'under' if self.under else 'at least'} {subject.exactly(self.at)}"
         return f"{words} (or missing)" if self.gaps else words
+
+    def _leaves_one_value(self) -> bool:
+        """People say that children is 0, not that it is under 1."""
+        subject = self.subject
+        last = subject.lowest + 1 if self.under else subject.highest
+        return types.is_integer(subject.field.type) and self.at == last
 
 
 @dataclass(frozen=True)
@@ -54,8 +61,15 @@ class Among:
         rare = len(subject.levels)
         present = {*range(rare + subject.has_rare_levels), *[subject.gap] * subject.has_gaps}
         named, others = sorted(allowed & present), sorted(present - allowed)
-        negated = rare in named or (rare not in others and 0 < len(others) < len(named) - 1)
+        shorter = others in ([], [subject.gap]) or (
+            len(others) < len(named) - 1 and not subject.ordered
+        )
+        negated = rare in named or (rare not in others and shorter)
         return cls(subject, tuple(others if negated else named), negated)
+
+    def allowed(self) -> set[int]:
+        """The codes that meet it."""
+        return set(np.flatnonzero(self.holds(np.arange(self.subject.gap + 1))).tolist())
 
     def holds(self, codes: Array) -> Array:
         return np.isin(codes, self.codes) != self.negated
@@ -63,11 +77,9 @@ class Among:
     def words(self) -> str:
         """What follows "x is"."""
         levels, gaps = self.subject.levels, self.subject.gap in self.codes
-        names = [levels[code] for code in self.codes if code < len(levels)]
-        unbroken = len(names) > _MOST_NAMED and self.codes[len(names) - 1] - self.codes[0] < len(
-            names
-        )
-        if self.subject.ordered and unbroken:
+        codes = [code for code in self.codes if code < len(levels)]
+        names = list(map(self.subject.level_called, codes))
+        if self.subject.ordered and _MOST_NAMED < len(codes) > codes[-1] - codes[0]:
             names = [f"from {names[0]} to {names[-1]}"]
         if gaps and names and not self.negated:
             return f"{replace(self, codes=self.codes[:-1]).words()} (or missing)"
@@ -86,6 +98,6 @@ def rule_words(rule: list[Condition]) -> str:
     """'Contract is Month-to-month and tenure is at least 6 and under 24'."""
     by_column: dict[str, list[str]] = {}
     for condition in rule:
-        by_column.setdefault(condition.subject.name, []).append(condition.words())
+        by_column.setdefault(condition.subject.called, []).append(condition.words())
     clauses = [f"{name} is {' and '.join(sorted(words))}" for name, words in by_column.items()]
     return " and ".join(clauses) or "any row"

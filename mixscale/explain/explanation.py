@@ -2,22 +2,23 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from mixscale.explain import pictures
 from mixscale.explain.condition_sql import rule_sql
 from mixscale.explain.conditions import Condition, rule_words
 from mixscale.explain.figures import Figures, figures_of
 from mixscale.explain.measures import Measurer, Measures
+from mixscale.explain.outcomes import outcome_document, outcome_in_brief, outcome_lines
 from mixscale.explain.pictures import Comparison, Examples, Scatter
 from mixscale.explain.sample_columns import SampleColumns
-from mixscale.explain.segment_names import YES, name_clusters
-from mixscale.explain.subjects import Category
+from mixscale.explain.segment_names import name_clusters
 from mixscale.explain.traits import Contrasts, Trait
 
 PROFILES_FILE = "profiles.json"
+# With --hide-rows, nothing is shown that fewer rows than this share.
+FEWEST_SHOWN = 5
+_TOO_FEW = "too few rows to describe"
 
 
 @dataclass(frozen=True)
@@ -30,16 +31,28 @@ class Explanation:
     figures: list[Figures]
     # How well each column of the fit tells the clusters apart, from 0 to 1, the best first.
     strengths: dict[str, float]
+    # The lines of the table of outcomes, and just one for each outcome.
     outcomes: list[Comparison]
+    outcomes_in_brief: list[Comparison]
     heat: list[Comparison]
     scatter: Scatter
-    examples: Examples
+    # None if rows are hidden.
+    examples: Examples | None
     # How many rows the quantiles and pictures rest on, if those are not all.
     sample_rows: int | None
 
     def profiles(self) -> list[dict[str, Any]]:
         """What profiles.json holds."""
         return [entry for column in self.figures for entry in column.profile()]
+
+
+class Naming(NamedTuple):
+    """The names that clusters have already."""
+
+    # By the user, to be kept in any case.
+    given: Mapping[int, str]
+    # By an earlier fit, to be kept while they are true.
+    earlier: Sequence[str]
 
 
 def explain(
@@ -49,10 +62,12 @@ def explain(
     sizes: list[int],
     sampled: bool,
     companions: Mapping[str, Collection[str]],
-    earlier_names: Sequence[str],
+    naming: Naming,
+    hide_rows: bool,
 ) -> Explanation:
     """Put the facts together, from the drawn rows and the measures of all rows."""
-    figures = figures_of(measurer.gatherer, evidence, measures)
+    fewest = FEWEST_SHOWN if hide_rows else 0
+    figures = figures_of(measurer.gatherer, evidence, measures, sizes, fewest)
     contrasts = Contrasts(evidence, figures, measures.weights, companions)
     candidates: list[list[Trait]] = [[] for _ in sizes]
     strengths, shares = {}, measures.weights / measures.weights.sum()
@@ -63,16 +78,23 @@ def explain(
             for trait in found:
                 candidates[trait.cluster].append(trait)
     traits = [contrasts.leading(own) for own in candidates]
-    names = name_clusters(traits, sizes, evidence.subjects, earlier_names)
+    hidden = [0 < size < fewest for size in sizes]
+    unnamed = {
+        cluster: f"{_TOO_FEW.capitalize() if size else 'Empty'} ({cluster})"
+        for cluster, size in enumerate(sizes)
+        if hidden[cluster] or not size
+    }
+    names = name_clusters(traits, evidence.subjects, {**unnamed, **naming.given}, naming.earlier)
     outcomes = [column for column in figures if column.subject.outcome]
     segments = [
         {
             "cluster": cluster,
             "name": names[cluster],
             "rows": size,
+            "share": float(shares[cluster]),
             "traits": [trait.document() for trait in traits[cluster]],
-            "rule": _rule(measurer.rules[cluster], measures, cluster),
-            "outcomes": [_headline(c, cluster).document(as_trait=False) for c in outcomes],
+            "rule": _rule(measurer.rules[cluster], measures, cluster, hidden[cluster]),
+            "outcomes": [outcome_document(column, cluster) for column in outcomes],
         }
         for cluster, size in enumerate(sizes)
     ]
@@ -82,52 +104,23 @@ def explain(
         segments,
         figures,
         {figures[j].subject.name: strengths[j] for j in ranked},
-        [_outcome(column, contrasts) for column in outcomes],
+        [line for column in outcomes for line in outcome_lines(column, contrasts, shares)],
+        [outcome_in_brief(column, contrasts) for column in outcomes],
         pictures.heat_map(traits, contrasts),
         pictures.scatter(evidence, ranked),
-        pictures.examples(evidence, figures, ranked, encoded),
+        None if hide_rows else pictures.examples(evidence, figures, ranked, encoded),
         len(evidence.bins) if sampled else None,
     )
 
 
-def _rule(rule: list[Condition], measures: Measures, cluster: int) -> dict[str, Any]:
+def _rule(rule: list[Condition], measures: Measures, cluster: int, hidden: bool) -> dict[str, Any]:
     (outside, inside), weight = measures.matches[cluster].tolist(), float(measures.weights[cluster])
-    if not weight:
-        return {"text": "no row", "sql": "FALSE", "precision": 0.0, "recall": 0.0}
+    if hidden or not weight:
+        text = _TOO_FEW if hidden else "no row"
+        return {"text": text, "sql": "FALSE", "precision": 0.0, "recall": 0.0}
     return {
         "text": rule_words(rule),
         "sql": rule_sql(rule),
         "precision": inside / (inside + outside) if inside else 0.0,
         "recall": min(inside / weight, 1.0),
     }
-
-
-def _headline(column: Figures, cluster: int) -> Trait:
-    """The one figure that sums an outcome up in a cluster."""
-    if not column.missing[-1] < 1:
-        return Trait(column, cluster, "missing")
-    if not isinstance(column.subject, Category):
-        return Trait(column, cluster, column.headline)
-    return Trait(column, cluster, "share", _telling_level(column, cluster))
-
-
-def _telling_level(column: Figures, cluster: int) -> int:
-    """Of two levels, the one that means yes or else the rarer. Of more, the cluster's commonest."""
-    if len(column.levels) > 2:
-        return int(np.nan_to_num(column.shares[cluster]).argmax())
-    yes = [level.casefold() in {*YES, "1"} for level in column.levels]
-    return yes.index(True) if any(yes) else int(column.shares[-1].argmin())
-
-
-def _outcome(column: Figures, contrasts: Contrasts) -> Comparison:
-    headlines = [_headline(column, cluster) for cluster in range(len(column.missing))]
-    if len({trait.title for trait in headlines}) == 1:
-        return Comparison.of(headlines[0], contrasts)
-    texts = [
-        "no value" if np.isnan(t.value) else f"{column.levels[t.level or 0]} {t.spelled[0]}"
-        for t in headlines
-    ]
-    values = np.array([trait.value for trait in headlines])
-    return Comparison(
-        f"commonest {column.subject.name}", None, values, texts, np.zeros(len(texts) - 1)
-    )

@@ -4,12 +4,15 @@ Arrays have an entry for each cluster, and then one for the whole table. NaN mea
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.columns.scales import natural_order
+from mixscale.errors import counted
 from mixscale.explain.measures import Measures
 from mixscale.explain.sample_columns import GAP, SampleColumns
 from mixscale.explain.subjects import Category, Quantity, Subject, percent
@@ -24,6 +27,10 @@ _FEW_VALUES = 7
 # or if its mean lies this many deviations from its median.
 _HEAVY, _LOPSIDED = 1.5, 0.15
 _QUARTILES_PER_DEVIATION = 1.349
+# With a deviation of this many times what its quartiles suggest, a few rows decide a column's mean.
+_WILD = 5
+# A share of fewer rows than this says how many it rests on.
+FEW_ROWS = 50
 # profiles.json lists about this many shares of one column at most.
 _MOST_SHARES, _FEWEST_LEVELS = 100_000, 20
 
@@ -34,12 +41,17 @@ class Figures:
 
     subject: Subject
     missing: Array
+    # The rows that have a value: how many, and their weight.
+    rows: Array
+    weights: Array
     # Of a column of numbers: the mean and each of QUANTILES.
     statistics: dict[str, Array]
     # Of a column of levels, or of few different numbers: [cluster, level], among cells with a value.
     levels: tuple[str, ...]
     shares: Array
     long_tailed: bool = False
+    # What is written for a figure that is NaN.
+    blank: str = "no value"
 
     def of(self, statistic: str, level: int | None = None) -> Array:
         """A statistic in every cluster."""
@@ -50,7 +62,7 @@ class Figures:
     def spelled(self, statistic: str, value: float, more_digits: int = 0) -> str:
         """A value of a statistic, for people."""
         if np.isnan(value):
-            return "no value"
+            return self.blank
         subject = self.subject
         if statistic in ("share", "missing") or not isinstance(subject, Quantity):
             return percent(value, more_digits)
@@ -63,6 +75,36 @@ class Figures:
         if isinstance(self.subject, Quantity) and statistic != "missing":
             return self.subject.plain(value)
         return None if np.isnan(value) else float(value)
+
+    @cached_property
+    def order(self) -> list[int]:
+        """The levels' places as they are shown: bands and answers on a scale go from low to high."""
+        unordered = isinstance(self.subject, Category) and not self.subject.ordered
+        if unordered and (order := natural_order(self.levels)):
+            return list(map(self.levels.index, order))
+        return list(range(len(self.levels)))
+
+    def base(self, cluster: int) -> str:
+        """' of 12 rows', to follow a share that rests on so few. Otherwise nothing."""
+        rows = int(self.rows[cluster])
+        return f" of {counted(rows, 'row')}" if 0 < rows < FEW_ROWS else ""
+
+    def shifts(self) -> Array:
+        """How many deviations each cluster's numbers lie above the whole table's."""
+        assert isinstance(self.subject, Quantity)
+        centres, spread = self.statistics["mean"], self.subject.deviation
+        usual = (self.statistics["q3"][-1] - self.statistics["q1"][-1]) / _QUARTILES_PER_DEVIATION
+        if spread > _WILD * usual > 0:
+            centres, spread = self.statistics["median"], usual
+        return (centres[:-1] - centres[-1]) / (spread or 1)
+
+    def shares_of_total(self) -> Array | None:
+        """Each cluster's part of the column's sum, for an amount whose sum is above 0."""
+        if not (isinstance(self.subject, Quantity) and self.subject.is_amount):
+            return None
+        means = self.statistics["mean"] + self.subject.reader.anchor
+        totals = np.where(self.weights > 0, means * self.weights, 0)
+        return totals / totals[-1] if totals[-1] > 1e-9 * np.nansum(np.abs(totals)) else None
 
     def statistic_for(self, cluster: int) -> str | None:
         """The statistic that shows how a cluster differs from the whole table, if one does."""
@@ -90,8 +132,8 @@ class Figures:
         if not isinstance(self.subject, Category):
             return [(name, None) for name in ("mean", "q1", "median", "q3", "missing")]
         most = max(_MOST_SHARES // len(self.missing), _FEWEST_LEVELS)
-        common = np.sort(np.argsort(-self.shares[-1], kind="stable")[:most])
-        return [*(("share", level) for level in common.tolist()), ("missing", None)]
+        common = set(np.argsort(-self.shares[-1], kind="stable")[:most].tolist())
+        return [*(("share", level) for level in self.order if level in common), ("missing", None)]
 
     def profile(self) -> Iterator[dict[str, Any]]:
         """The column's entries in profiles.json."""
@@ -107,39 +149,75 @@ class Figures:
                 }
 
 
-def figures_of(gatherer: Gatherer, evidence: SampleColumns, measures: Measures) -> list[Figures]:
-    """Means, shares and gaps from the measures of every row, and quantiles from the evidence."""
-    found, weights = [], _with_total(measures.weights)
+def figures_of(
+    gatherer: Gatherer, evidence: SampleColumns, measures: Measures, sizes: list[int], fewest: int
+) -> list[Figures]:
+    """Means, shares and gaps from the measures of every row, and quantiles from the evidence.
+
+    A figure that would rest on fewer than `fewest` rows is left out.
+    """
+    found, weights, labels = [], _with_total(measures.weights), evidence.drawn.labels
+    all_drawn = np.bincount(labels, minlength=evidence.k) == sizes
     for j, subject in enumerate(evidence.subjects):
         home = gatherer.homes[subject.name]
         if isinstance(subject, Category):
             counts = _with_total(
                 measures.counts[home.block][:, home.first_slot :][:, : subject.gap + 1]
             )
-            shares = _ratio(counts[:, :-2], counts[:, :-1].sum(axis=1, keepdims=True))
+            known = counts[:, :-1].sum(axis=1)
             missing = _ratio(counts[:, -1], counts.sum(axis=1))
-            found.append(Figures(subject, missing, {}, subject.levels, shares))
-            continue
-        assert isinstance(subject, Quantity)
-        sums, known = (_with_total(t) for t in measures.numbers[home.block][:, home.column].T)
-        means = np.clip(home.values(_ratio(sums, known)), subject.lowest, subject.highest)
-        statistics = {"mean": means} | _quantiles(evidence, j)
-        starts = evidence.starts[j]
-        few = len(starts) <= _FEW_VALUES and np.array_equal(
-            starts, np.unique(evidence.columns[j][evidence.bins[:, j] != GAP])
-        )
-        counts = _with_total(evidence.counts[:, j, : len(starts) if few else 0])
-        found.append(
-            Figures(
-                subject,
-                _ratio(weights - known, weights).clip(0, 1),
-                statistics,
-                tuple(map(subject.spelled, starts.tolist())) if few else (),
-                _ratio(counts, counts.sum(axis=1, keepdims=True)),
-                _has_long_tail(subject, statistics, few),
-            )
-        )
+        else:
+            sums, known = (_with_total(t) for t in measures.numbers[home.block][:, home.column].T)
+            missing = _ratio(weights - known, weights).clip(0, 1)
+        rows = np.rint(np.nan_to_num(1 - missing[:-1]) * sizes)
+        if missing[-1] and len(evidence.drawn.blocks[0].weights):
+            # The share of gaps is one of weight, so rows are counted wherever they are at hand.
+            drawn = np.bincount(labels[evidence.bins[:, j] != GAP], minlength=evidence.k)
+            rows = np.where(all_drawn, drawn, np.maximum(rows, drawn))
+        common = subject, missing, _with_total(rows), known
+        if isinstance(subject, Category):
+            column = Figures(*common, {}, subject.levels, _ratio(counts[:, :-2], known[:, None]))
+        else:
+            assert isinstance(subject, Quantity)
+            means = np.clip(home.values(_ratio(sums, known)), subject.lowest, subject.highest)
+            statistics = {"mean": means} | _quantiles(evidence, j)
+            values = _few_values(evidence, j)
+            long_tailed = _has_long_tail(subject, statistics, bool(values))
+            if (
+                fewest
+                and np.bincount(evidence.bins[:, j])[: len(values)].min(initial=fewest) < fewest
+            ):
+                values = []
+            counts = _with_total(evidence.counts[:, j, : len(values)])
+            levels = tuple(subject.spelled(value, 1) for value in values)
+            shares = _ratio(counts, counts.sum(axis=1, keepdims=True))
+            column = Figures(*common, statistics, levels, shares, long_tailed)
+        found.append(_without_few(column, np.array([*sizes, sum(sizes)]), fewest))
     return found
+
+
+def _few_values(evidence: SampleColumns, j: int) -> list[float]:
+    """A column's different numbers, if it has so few that each can be shown as a level."""
+    starts = evidence.starts[j]
+    few = len(starts) <= _FEW_VALUES and np.array_equal(
+        starts, np.unique(evidence.columns[j][evidence.bins[:, j] != GAP])
+    )
+    return starts.tolist() if few else []
+
+
+def _without_few(column: Figures, sizes: Array, fewest: int) -> Figures:
+    """The mean of one row is that row's cell."""
+    few = (column.rows > 0) & (column.rows < fewest)
+    if not (few.any() or (sizes < fewest).any()):
+        return column
+    return replace(
+        column,
+        missing=np.where(sizes < fewest, np.nan, column.missing),
+        rows=np.where(few, 0, column.rows),
+        statistics={name: np.where(few, np.nan, x) for name, x in column.statistics.items()},
+        shares=np.where(few[:, None], np.nan, column.shares),
+        blank="not shown",
+    )
 
 
 def _has_long_tail(subject: Quantity, statistics: dict[str, Array], few: bool) -> bool:

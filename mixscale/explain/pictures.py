@@ -8,7 +8,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.explain.figures import Figures
 from mixscale.explain.sample_columns import GAP, SampleColumns
-from mixscale.explain.subjects import TIMES, Category, Quantity
+from mixscale.explain.subjects import Category, Quantity
 from mixscale.explain.traits import Contrasts, Trait
 
 _HEAT_ROWS = 16
@@ -20,14 +20,17 @@ class Comparison(NamedTuple):
     """One statistic across the clusters, and then in the whole table."""
 
     title: str
-    # None where the clusters' values are of different levels, which the texts name.
+    column: Figures
+    # "total" for shares of the column's sum. None where the clusters' values are of different
+    # levels, which the texts name.
     statistic: str | None
     values: Array
     texts: list[str]
     # For each cluster, from -1 to 1: how far below or above the other rows it lies.
     leans: Array
-    # Whether the values are amounts, as dates are not.
-    from_zero: bool = False
+    # For each cluster, the value that it would have if it were like the whole table.
+    expected: Array
+    is_rate: bool = True
 
     @classmethod
     def of(cls, trait: Trait, contrasts: Contrasts) -> "Comparison":
@@ -39,8 +42,15 @@ class Comparison(NamedTuple):
         texts = [column.spelled(statistic, value) for value in values.tolist()]
         # A lean is shown only where the figures beside it bear it out.
         shown = ((values[:-1] - values[-1]) * leans > 0) & np.not_equal(texts[:-1], texts[-1])
-        amounts = trait.is_rate or column.subject.field.kind not in TIMES
-        return cls(trait.title, statistic, values, texts, leans * shown, amounts)
+        expected = np.full(len(leans), values[-1])
+        return cls(
+            trait.title, column, statistic, values, texts, leans * shown, expected, trait.is_rate
+        )
+
+    def base(self, line: int) -> str:
+        """As `Figures.base`, where the value is a share of the rows that have a value."""
+        of_rows = self.is_rate and self.statistic not in ("missing", "total")
+        return self.column.base(line) if of_rows else ""
 
 
 class Scatter(NamedTuple):

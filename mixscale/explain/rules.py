@@ -20,8 +20,10 @@ from mixscale.explain.sample_columns import BINS, GAP, REST, SampleColumns, coun
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
 _MOST_CONDITIONS, _MOST_LEVELS, _MOST_COLUMNS = 4, 4, 32
-# How much F1 must be gained by a further condition, a further level, "or missing" and a further digit.
-_WORTH_A_CONDITION, _WORTH_A_LEVEL, _WORTH_A_GAP, _WORTH_A_DIGIT = 0.005, 0.001, 0.007, 0.003
+# How much F1 must be gained by a further condition, a further level and "or missing".
+_WORTH_A_CONDITION, _WORTH_A_LEVEL, _WORTH_A_GAP = 0.01, 0.004, 0.007
+# The same for a cut that is less round than 300, than 350, and than 320 or any finer one.
+_WORTH_A_DIGIT = 0.006, 0.012, 0.02
 # The search starts from this many different columns, or from one where there are many clusters.
 _STARTS, _MANY_CLUSTERS = 3, 16
 _CLOCK_STEPS = (86_400, 21_600, 3600, 900, 60, 10, 1, 0.1, 1e-3, 1e-6)
@@ -81,7 +83,7 @@ class _Search:
                 for j, other in enumerate(rule):
                     others &= j == i or other.holds(cells[j])
                 rule[i] = self._rounded(condition, cells[i], others)
-        return rule
+        return _simplified(rule)
 
     def _grown(self, score: float, first: _Test) -> tuple[float, list[_Test]]:
         tests = [first]
@@ -113,6 +115,8 @@ class _Search:
         outside, inside = np.stack([first, first[..., -1:] - first], axis=1)
         scores = 2 * inside / (inside + outside + self.size) - self._wordiness(orders)
         by_column = scores.transpose(2, 0, 1, 3).reshape(len(self.columns), -1)
+        # A second test of a column's levels would only make the first one's list longer.
+        by_column[[test.column for test in tests if self.unordered[test.column, 0]]] = -np.inf
         found = []
         for column in np.argsort(-by_column.max(axis=1), kind="stable")[: 1 if tests else _STARTS]:
             left, order, last = np.unravel_index(by_column[column].argmax(), (2, 2, BINS))
@@ -170,11 +174,26 @@ class _Search:
         scores = 2 * passing[0] / (passing[1] + self.size)
         scores[[0, -1]] = -1
         best = int(scores.argmax())
-        for candidates in _round_numbers(cut.subject, distinct[best - 1], distinct[best]):
+        for step, candidates in enumerate(_round_numbers(cut.subject, *distinct[best - 1 :][:2])):
             score, at = max((scores[np.searchsorted(distinct, x)], x) for x in candidates)
-            if score >= scores[best] - _WORTH_A_DIGIT:
+            # A rule that is never wrong is worth any digit.
+            if score >= scores[best] - _WORTH_A_DIGIT[min(step, 2)] * (scores[best] < 1 - 1e-9):
                 return replace(cut, at=at)
         return replace(cut, at=float(distinct[best]))
+
+
+def _simplified(rule: list[Condition]) -> list[Condition]:
+    """With one condition for each column of levels, and none that every row meets."""
+    found: dict[str | int, Condition] = {}
+    for place, condition in enumerate(rule):
+        if isinstance(condition, Cut):
+            found[place] = condition
+            continue
+        subject, allowed = condition.subject, condition.allowed()
+        if isinstance(earlier := found.get(subject.name), Among):
+            allowed &= earlier.allowed()
+        found[subject.name] = Among.shortest(subject, allowed)
+    return [c for c in found.values() if isinstance(c, Cut) or c.codes or not c.negated]
 
 
 def _round_numbers(subject: Quantity, low: float, high: float) -> Iterator[list[float]]:

@@ -2,122 +2,120 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-from mixscale.explain.subjects import TIMES, Category, Subject
-from mixscale.explain.traits import RARE, Trait
+from mixscale.columns.derived import Aggregate
+from mixscale.explain.phrases import Phrase, Phraser
+from mixscale.explain.subjects import Subject
+from mixscale.explain.traits import Trait
 
-YES, NO = {"yes", "y", "true", "t"}, {"no", "n", "false", "f", "none"}
-# Levels that mean nothing without their column's name.
-_VAGUE = re.compile(
-    r"(?i).{0,2}|[\W\d_].*|.*\d.*|other|unknown|nonexistent|missing|success|failure|good|bad|"
-    r"(very )?(low|mid|middle|medium|high|small|large)|normal|standard|basic|new|old|off"
-)
-_LONGEST, _LONGEST_PHRASE = 44, 40
+# A name has a second phrase if the two are no longer than this, or if the first is a word or two.
+_LONGEST, _SHORT_PHRASE = 56, 16
 _MOST_PHRASES = 3
-_HEAD_START = 1.2
+# People remember a level better than an amount, and that better than a middle or a log's side column.
+_FOR_A_LEVEL, _FOR_A_LESSER = 1.2, 0.7
+# Columns of a rolled-up log that all say one thing.
+_HOW_OFTEN = Aggregate.EVENTS, Aggregate.ACTIVE_DAYS, Aggregate.DISTINCT
 
 
 def name_clusters(
     traits: list[list[Trait]],
-    sizes: Sequence[int],
     subjects: Sequence[Subject],
-    earlier: Sequence[str] = (),
+    fixed: Mapping[int, str],
+    earlier: Sequence[str],
 ) -> list[str]:
-    """The names. A cluster keeps its `earlier` name for as long as its traits bear that name out."""
-    uses = Counter(
-        level.casefold() for s in subjects if isinstance(s, Category) for level in s.levels
-    )
-    leaders = Counter((t.figures.subject.name, t.higher) for own in traits for t in own[:2])
-    phrases = [
-        list(dict.fromkeys(_shortened(_phrase(trait, uses, leaders)) for trait in _by_use(own)))
-        for own in traits
-    ]
-    chosen = [own[: 2 if len(", ".join(own[:2])) <= _LONGEST else 1] for own in phrases]
-    for cluster, name in enumerate(earlier):
-        by_place = {name.casefold().find(p.casefold()): p for p in phrases[cluster]}
-        held = [by_place[place] for place in sorted(by_place) if place >= 0]
-        if ", ".join(held).casefold() == name.casefold():
-            chosen[cluster] = held
+    """The names.
+
+    A cluster in `fixed` gets just that name. Another keeps its `earlier` name for as long as its
+    traits bear that name out.
+    """
+    phraser = Phraser(subjects, traits)
+    phrases = [_best_first(own, phraser) for own in traits]
+    taken = {name.casefold() for name in fixed.values()}
+    kept = {
+        cluster: name
+        for cluster, name in enumerate(earlier[: len(traits)])
+        if name.casefold() not in taken and _is_borne_out(name, phrases[cluster], traits[cluster])
+    } | dict(fixed)
+    offered = [[phrase.text for phrase in own] for own in phrases]
+    chosen = [_first_choice(own) for own in phrases]
+    for cluster, name in kept.items():
+        chosen[cluster] = offered[cluster] = [name]
     for _ in range(_MOST_PHRASES - 1):
-        chosen = _told_apart(chosen, phrases)
-    names = [
-        _capitalised(", ".join(own)) or ("Close to the whole table" if size else "Empty")
-        for own, size in zip(chosen, sizes, strict=True)
-    ]
-    while repeated := {n for n, count in Counter(map(str.casefold, names)).items() if count > 1}:
-        names = [f"{n} ({c})" if n.casefold() in repeated else n for c, n in enumerate(names)]
+        chosen = _told_apart(chosen, offered)
+    names = [kept.get(cluster) or _joined(own) for cluster, own in enumerate(chosen)]
+    for _ in names:
+        uses = Counter(map(str.casefold, names))
+        repeats = [c for c, name in enumerate(names) if uses[name.casefold()] > 1]
+        if not repeats:
+            break
+        for cluster in [c for c in repeats if c not in kept] or repeats:
+            names[cluster] += f" ({cluster})"
     return names
 
 
-def _by_use(traits: list[Trait]) -> list[Trait]:
-    """The traits, those that make the best name first.
-
-    A name should fit most of the cluster's rows, so traits of a minority come last. People remember
-    a level better than an amount, so one that most of the cluster has gets a head start.
-    """
-
-    def use(trait: Trait) -> tuple[bool, float]:
-        typical_level = trait.level is not None and trait.higher
-        minority = trait.is_rate and (trait.value > 0.5) != trait.higher
-        return minority, -round(trait.strength * (_HEAD_START if typical_level else 1), 9)
-
-    return sorted(traits, key=use)
+def _best_first(traits: list[Trait], phraser: Phraser) -> list[Phrase]:
+    """A name should fit most of the cluster's rows, so phrases that do come first."""
+    found = [(phrase, trait) for trait in traits if (phrase := phraser.phrase(trait))]
+    found.sort(key=lambda pair: (not pair[0].typical, -round(_appeal(pair[1]), 9)))
+    by_idea: dict[str, Phrase] = {}
+    for phrase, trait in found:
+        derived = trait.figures.subject.derived
+        counts_events = derived and derived.aggregate in _HOW_OFTEN
+        by_idea.setdefault("how often" if counts_events else phrase.text, phrase)
+    return list(by_idea.values())
 
 
-def _phrase(trait: Trait, uses: Counter[str], leaders: Counter[tuple[str, bool]]) -> str:
-    """`uses` counts the columns that have each level, and `leaders` the clusters led by each trait."""
-    subject, most = trait.figures.subject, trait.value > 0.5
-    name = subject.name.strip() or "unnamed column"
-    if trait.statistic == "missing":
-        return f"{name} {'missing' if most else 'often missing'}"
-    if not trait.is_rate:
-        words = ("early", "late") if subject.field.kind in TIMES else ("low", "high")
-        if leaders[subject.name, trait.higher] > 1 and _is_extreme(trait):
-            words = ("earliest", "latest") if words[0] == "early" else ("lowest", "highest")
-        word = words[trait.higher]
-        return f"{name} {word}" if subject.field.kind in TIMES else f"{word} {name}"
-    level = "yes" if trait.level is None else trait.figures.levels[trait.level].strip()
-    if level.casefold() in YES:
-        has, lacks = name, f"no {name}"
-    elif level.casefold() in NO:
-        has, lacks = f"no {name}", f"has {name}"
-    # A level of several words explains itself, even where columns share it.
-    elif _VAGUE.fullmatch(level) or (uses[level.casefold()] > 1 and len(level.split()) < 3):
-        has, lacks = f"{name} {level}", f"{name} not {level}"
-    else:
-        has, lacks = level, f"not {level}"
-    if trait.higher:
-        return has if most else f"often {has}"
-    return lacks if trait.value < RARE else f"less often {has}"
+def _appeal(trait: Trait) -> float:
+    derived = trait.figures.subject.derived
+    if trait.middle or (derived and derived.weight < 0.5):
+        return trait.strength * _FOR_A_LESSER
+    return trait.strength * (1 if trait.level is None else _FOR_A_LEVEL)
 
 
-def _is_extreme(trait: Trait) -> bool:
-    values = trait.figures.of(trait.statistic)[:-1] * (1 if trait.higher else -1)
-    return int((values >= values[trait.cluster]).sum()) == 1
+def _first_choice(phrases: list[Phrase]) -> list[str]:
+    texts = [phrase.text for phrase in phrases[:2]]
+    if len(texts) < 2 or not phrases[1].typical:
+        return texts[:1]
+    fits = len(texts[0]) <= _SHORT_PHRASE or len(", ".join(texts)) <= _LONGEST
+    return texts if fits else texts[:1]
 
 
-def _told_apart(chosen: list[list[str]], phrases: list[list[str]]) -> list[list[str]]:
+def _is_borne_out(name: str, phrases: list[Phrase], traits: list[Trait]) -> bool:
+    """Whether a name holds nothing but these phrases, or plainer words for the same traits."""
+    plainer = [
+        f"{'high' if trait.higher else 'low'} {trait.figures.subject.name}"
+        for trait in traits
+        if trait.is_marked
+    ]
+    left = _letters(name)
+    for known in sorted(map(_letters, [*(p.text for p in phrases), *plainer]), key=len)[::-1]:
+        left = left.replace(known, "", 1)
+    return not left
+
+
+def _letters(words: str) -> str:
+    """What must agree for two wordings to be one. A name does not change for a "mostly"."""
+    return re.sub(r"\bmostly\b|[\s_,;]", "", words.casefold())
+
+
+def _told_apart(chosen: list[list[str]], offered: list[list[str]]) -> list[list[str]]:
     """Clusters with the same phrases each get one more, which the others lack if there is one."""
+    keys = [frozenset(map(str.casefold, own)) for own in chosen]
     groups: dict[frozenset[str], list[int]] = {}
-    for cluster, own in enumerate(chosen):
-        groups.setdefault(frozenset(own), []).append(cluster)
+    for cluster, key in enumerate(keys):
+        groups.setdefault(key, []).append(cluster)
     longer = []
     for cluster, own in enumerate(chosen):
-        rivals = [c for c in groups[frozenset(own)] if c != cluster]
-        unused = [p for p in phrases[cluster] if p not in own]
-        telling = [p for p in unused if any(p not in phrases[c] for c in rivals)]
+        rivals = [c for c in groups[keys[cluster]] if c != cluster]
+        unused = [p for p in offered[cluster] if p not in own]
+        telling = [p for p in unused if any(p not in offered[c] for c in rivals)]
         longer.append((own + telling[:1])[:_MOST_PHRASES])
     return longer
 
 
-def _shortened(phrase: str) -> str:
-    phrase = " ".join(phrase.split())
-    if len(phrase) <= _LONGEST_PHRASE:
-        return phrase
-    start = phrase[: _LONGEST_PHRASE - 3]
-    return (start.rpartition(" ")[0] if " " in start[_LONGEST_PHRASE // 2 :] else start) + "..."
-
-
-def _capitalised(name: str) -> str:
-    return name[0].upper() + name[1:] if name and re.match(r"[a-z-]+(,? |$)", name) else name
+def _joined(phrases: list[str]) -> str:
+    if not phrases:
+        return "Close to the whole table"
+    name = ("; " if re.search("[,?:]", "".join(phrases)) else ", ").join(phrases)
+    return name[0].upper() + name[1:] if re.match(r"[a-z-]+([,;]? |$)", name) else name

@@ -1,11 +1,14 @@
 """The columns that are described: those of the fit, and those that are only profiled."""
 
 import math
-from dataclasses import dataclass
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mixscale.columns.cells import NumberReader
+from mixscale.columns.derived import Aggregate, Derived
 from mixscale.columns.schema import Field, Kind
 
 TIMES = (Kind.DATE, Kind.TIMESTAMP, Kind.TIME)
@@ -13,6 +16,12 @@ _YEARS = 1800, 2200
 DAY = 86_400
 # The years 1 to 9999, in seconds since 1970. Calendars spell nothing beyond them.
 _CALENDAR = -62_135_596_800, 253_402_300_799
+# Words in a column's name that say whether its values can be added up.
+_AMOUNTS = re.compile(r"revenue|sales|spen[dt]|amount|amt|profit|cost|total|income|charges|paid")
+_NO_AMOUNTS = re.compile(
+    r"\b(age|years?|since|recency|tenure|rate|ratio|share|percent(age)?|pct|score|rating|index|"
+    r"level|rank|avg|average|mean|median|min|max|per|discount|temp(erature)?|nps|chng|change)\b"
+)
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,17 @@ class Subject:
     def name(self) -> str:
         return self.field.name
 
+    @property
+    def derived(self) -> Derived | None:
+        """What it was worked out from, if it sums up the events of a log."""
+        derived = self.field.derived
+        return derived if derived and derived.aggregate != Aggregate.VALUE else None
+
+    @property
+    def called(self) -> str:
+        """Its name inside a sentence. A question is quoted, so that one sees where it ends."""
+        return f"“{self.name}”" if "?" in self.name else self.name
+
 
 @dataclass(frozen=True)
 class Category(Subject):
@@ -39,10 +59,32 @@ class Category(Subject):
     # Every way in which the table writes each level.
     spellings: tuple[tuple[str, ...], ...]
     has_rare_levels: bool
+    # Whether some levels that the fit knows count as rare here, so that they are never named.
+    has_hidden_levels: bool = False
+
+    def only(self, shown: Sequence[int]) -> "Category":
+        """The column with just these levels. The others count as rare."""
+        if len(shown) == len(self.levels):
+            return self
+        return replace(
+            self,
+            levels=tuple(self.levels[code] for code in shown),
+            spellings=tuple(self.spellings[code] for code in shown),
+            # A rare level has no place on a scale.
+            ordered=False,
+            has_rare_levels=True,
+            has_hidden_levels=True,
+        )
 
     @property
     def gap(self) -> int:
         return len(self.levels) + 1
+
+    def level_called(self, code: int) -> str:
+        """A level inside a sentence, quoted where it could be taken for the sentence's own words."""
+        level = self.levels[code]
+        unclear = "?" in self.name or re.search(r", | (and|or|nor) |^not ", level)
+        return f"“{level}”" if unclear else level
 
 
 @dataclass(frozen=True)
@@ -67,6 +109,17 @@ class Quantity(Subject):
         """Whether it holds only 0 and 1, so that its mean is a rate."""
         return self.two_valued and (self.lowest, self.highest, self.reader.anchor) == (0, 1, 0)
 
+    @property
+    def is_amount(self) -> bool:
+        """Whether its total means something, as that of revenue does and that of age does not."""
+        words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", self.name).lower()
+        if self.kind in TIMES or self.is_flag or self._unit == "%" or _NO_AMOUNTS.search(words):
+            return False
+        if self._unit or _AMOUNTS.search(words):
+            return True
+        # Amounts come near to nothing, and go further than the points of a scale.
+        return self.lowest <= self.highest / 10 and self.highest > 10
+
     def plain(self, value: float) -> float | None:
         """A value for JSON, in the user's units."""
         if math.isnan(value):
@@ -74,16 +127,19 @@ class Quantity(Subject):
         return self.reader.anchor + round(value) if self.reader.anchor else float(value) + 0.0
 
     def spelled(self, value: float, more_digits: int = 0) -> str:
-        """A value for people, with as many digits as tell the column's values apart."""
+        """A value as people write it: two or three digits, or as many as tell the column's apart."""
         if self.kind not in (*TIMES, Kind.DURATION):
-            size = min(abs(value) / 100 or math.inf, self.deviation / 10 or math.inf)
+            size = min(abs(value) / 30 or math.inf, self.deviation / 10 or math.inf)
             if not 1e-9 < size < 1e13 or abs(value) > 1e15:
                 return self._number(float(f"{value:.{3 + more_digits}g}"))
             # A value that is next to nothing for its column needs no three digits of its own.
             size = max(size, min(self.deviation / 20, 0.01))
             # Money with a fraction is given to the cent.
             size = min(size, 0.01) if size < 1 and self._unit not in (None, "%") else size
-            return self._number(round(value, max(-math.floor(math.log10(size)), 0) + more_digits))
+            digits = -math.floor(math.log10(size))
+            if more_digits or abs(value) < 1000 or self.is_year:
+                digits = max(digits, 0) + more_digits
+            return self._number(round(value, digits))
         steps = [DAY, 60, 1, 1e-3, 1e-6]
         coarsest = next((i for i, step in enumerate(steps) if 5 * step <= self.deviation), 4)
         step = DAY if self.kind == Kind.DATE else steps[min(coarsest + more_digits, 4)]
@@ -108,7 +164,13 @@ class Quantity(Subject):
 
     @property
     def _unit(self) -> str | None:
+        if self.derived and self.derived.aggregate == Aggregate.SHARE:
+            return "%"
         return self.field.reading.unit if self.field.reading else None
+
+    @property
+    def is_year(self) -> bool:
+        return self.whole and _YEARS[0] <= self.lowest and self.highest <= _YEARS[1]
 
     def _number(self, value: float) -> str:
         if self.reader.anchor:
@@ -121,13 +183,12 @@ class Quantity(Subject):
         if unit:
             cents = isinstance(shown, float) and round(shown, 1) == shown
             return f"{'-' * (value < 0)}{unit}{abs(shown):{',.2f' if cents else ','}}"
-        years = self.whole and _YEARS[0] <= self.lowest and self.highest <= _YEARS[1]
-        return str(shown) if years else f"{shown:,}"
+        return str(shown) if self.is_year else f"{shown:,}"
 
 
 def percent(share: float, more_digits: int = 0) -> str:
     """A share in whole percent. It says 0% or 100% only where that is exactly so."""
-    if share in (0, 1):
+    if share in (0, 1) or not 0 < share < 1:
         return f"{share:.0%}"
     if not 0.001 <= share <= 0.999:
         return "<0.1%" if share < 0.5 else ">99.9%"

@@ -3,6 +3,7 @@
 A trait's strength, from 0 to 1, is how much more of the cluster has it than of all other rows. For a
 level that is a difference of two shares. For numbers it is the largest such difference at any cut,
 the Kolmogorov-Smirnov distance, which no tail can sway. So all kinds of trait rank on one scale.
+A cluster with other rows on both sides of it has two such differences, and is called mid-range.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -13,7 +14,9 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.columns.derived import Aggregate
 from mixscale.explain.figures import Figures
+from mixscale.explain.log_words import stated
 from mixscale.explain.sample_columns import GAP, SampleColumns
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
@@ -27,6 +30,10 @@ _LACK = 1.5
 # over the whole table and inside the clusters. Any two columns that divide the table well do the former.
 _SAME_ROWS, _RISE_TOGETHER, _RISE_TOGETHER_INSIDE = 0.95, 0.85, 0.6
 _MANY_GAPS = 0.05
+# Numbers are markedly high or low from this many deviations beside the whole table's.
+MARKED = 0.15
+# A cluster lies between other rows if it has this much less of both the low and the high values.
+_BETWEEN = 0.2
 
 
 @dataclass(frozen=True)
@@ -38,6 +45,8 @@ class Trait:
     statistic: str
     level: int | None = None
     strength: float = 0.0
+    # Whether the cluster's numbers lie between those of other rows, and are neither high nor low.
+    middle: bool = False
 
     @property
     def value(self) -> float:
@@ -58,6 +67,13 @@ class Trait:
         flag = isinstance(subject, Quantity) and subject.is_flag
         return flag or self.statistic in ("share", "missing")
 
+    @property
+    def is_marked(self) -> bool:
+        """Whether it is of numbers that are high or low by any figure, and by enough to matter."""
+        if self.is_rate or self.middle:
+            return False
+        return bool(self.figures.shifts()[self.cluster] * (1 if self.higher else -1) > MARKED)
+
     @cached_property
     def spelled(self) -> tuple[str, str]:
         """The value and the whole table's, with the digits that tell them apart if a few do."""
@@ -73,16 +89,22 @@ class Trait:
     @property
     def title(self) -> str:
         """What is measured: 'Contract is Two year', 'median income'."""
-        name = self.figures.subject.name
-        if self.statistic == "missing":
-            return f"{name} is missing"
-        if self.level is not None:
-            return f"{name} is {self.figures.levels[self.level]}"
-        return f"{name} is 1" if self.is_rate else f"{self.statistic} {name}"
+        name = self.figures.subject.called
+        return f"{name} is {self._level}" if self.is_rate else f"{self.statistic} {name}"
+
+    @property
+    def _level(self) -> str:
+        """What a rate is the share of."""
+        subject = self.figures.subject
+        if isinstance(subject, Category) and self.level is not None:
+            return subject.level_called(self.level)
+        return "missing" if self.statistic == "missing" else "1"
 
     def document(self, as_trait: bool = True) -> dict[str, Any]:
         """Its entry in run.json."""
         value, overall = self.spelled
+        if self.is_rate and self.statistic != "missing":
+            value += self.figures.base(self.cluster)
         claim = self._claim(value) if as_trait else f"{self.title}: {value}"
         # "100%" would be read as every row, so there even one gap is worth telling.
         few_gaps = 0 if self.is_rate and self.value == 1 else _MANY_GAPS
@@ -101,15 +123,20 @@ class Trait:
         subject = self.figures.subject
         if self.statistic == "missing":
             how = "mostly" if self.value > 0.5 else "more often"
-            return f"{subject.name} is {how} missing: {value}"
+            return f"{subject.called} is {how} missing: {value}"
         if self.is_rate:
-            level = "1" if self.level is None else self.figures.levels[self.level]
             how = "" if self.value > 0.5 else "more often "
             how = how if self.higher else _lack(self.value)
-            return f"{subject.name} is {how}{level}: {value}"
+            return f"{subject.called} is {how}{self._level}: {value}"
+        if derived := subject.derived:
+            # The mean of a column of means says "on average" itself.
+            average = "on average, " * (derived.aggregate != Aggregate.MEAN)
+            return ("typically " if self.statistic == "median" else average) + stated(
+                derived, value
+            )
         words = ("earlier", "later") if subject.field.kind in TIMES else ("lower", "higher")
         amount = f"typically {value}" if self.statistic == "median" else f"{value} on average"
-        return f"{words[self.higher]} {subject.name}: {amount}"
+        return f"{'mid-range' if self.middle else words[self.higher]} {subject.called}: {amount}"
 
 
 class Contrasts:
@@ -134,33 +161,49 @@ class Contrasts:
             return self._excess(column.missing[:-1, None], self._weights)[:, 0]
         if statistic == "share":
             return self._level_leans(column, [level])[:, 0]
-        counts = self._evidence.counts[:, self._places[column.subject.name], :GAP]
-        totals = counts.sum(axis=1)
-        under = self._excess(counts.cumsum(axis=1) / np.maximum(totals, 1e-300)[:, None], totals)
-        return -(under.max(axis=1) + under.min(axis=1)) * _known(column)
+        under = self._under(column)
+        return -(under.max(axis=1) + under.min(axis=1))
 
     def candidates(self, column: Figures) -> Iterator[Trait]:
         """Each cluster's strongest trait in a column, if it has one."""
-        gaps, levels = self.leans(column, "missing"), None
+        gaps = self.leans(column, "missing").tolist()
         if isinstance(column.subject, Category):
-            table = self._level_leans(column, slice(None))
-            lacks = -table.min(axis=1) > _LACK * table.max(axis=1)
-            levels = np.where(lacks, table.argmin(axis=1), table.argmax(axis=1))
-            leans = table[np.arange(len(table)), levels]
+            of_values = list(self._of_levels(column)) if column.levels else [None] * len(gaps)
         else:
-            leans = self.leans(column, "mean")
-        for cluster, lean in enumerate(leans.tolist()):
-            level = None if levels is None else int(levels[cluster])
-            statistic = column.statistic_for(cluster)
-            options = [(statistic, level, lean)] if statistic else []
-            if gaps[cluster] > 0:
-                options.insert(int(gaps[cluster] <= abs(lean)), ("missing", None, gaps[cluster]))
-            for statistic, level, sign in options:
-                trait = Trait(column, cluster, statistic, level, abs(float(sign)))
-                # A mean that a few wild rows drag against the bulk of the cluster is no trait.
-                if (trait.value - trait.overall) * sign > 0:
-                    yield trait
-                    break
+            of_values = list(self._of_numbers(column))
+        for cluster, trait in enumerate(of_values):
+            of_gaps = Trait(column, cluster, "missing", None, gaps[cluster])
+            if of_gaps.higher and of_gaps.strength > (trait.strength if trait else 0):
+                yield of_gaps
+            elif trait:
+                yield trait
+
+    def _of_levels(self, column: Figures) -> Iterator[Trait | None]:
+        table = self._level_leans(column, slice(None))
+        lacks = -table.min(axis=1) > _LACK * table.max(axis=1)
+        levels = np.where(lacks, table.argmin(axis=1), table.argmax(axis=1))
+        for cluster, level in enumerate(levels.tolist()):
+            yield _borne_out(column, cluster, "share", level, table[cluster, level])
+
+    def _of_numbers(self, column: Figures) -> Iterator[Trait | None]:
+        under = self._under(column)
+        # Less of the cluster than of other rows below some cut, and less of it above a later one.
+        between = np.minimum(np.maximum.accumulate(-under, axis=1), under).max(axis=1).tolist()
+        for cluster, lean in enumerate(self.leans(column, "mean").tolist()):
+            statistic, trait = column.statistic_for(cluster), None
+            if statistic:
+                trait = _borne_out(column, cluster, statistic, None, lean)
+            one_sided = trait and trait.is_marked and trait.strength > between[cluster]
+            if between[cluster] >= _BETWEEN and not one_sided and column.rows[cluster]:
+                trait = Trait(column, cluster, column.headline, None, 2 * between[cluster], True)
+            yield trait
+
+    def _under(self, column: Figures) -> Array:
+        """[cluster, cut]: how much more of the cluster than of other rows lies below the cut."""
+        counts = self._evidence.counts[:, self._places[column.subject.name], :GAP]
+        totals = counts.sum(axis=1)
+        under = self._excess(counts.cumsum(axis=1) / np.maximum(totals, 1e-300)[:, None], totals)
+        return under * _known(column)[:, None]
 
     def leading(self, candidates: list[Trait]) -> list[Trait]:
         """The strongest of one cluster's candidates, without those that repeat a stronger one."""
@@ -168,7 +211,8 @@ class Contrasts:
         for trait in sorted(candidates, key=lambda trait: -round(trait.strength, 9)):
             if len(kept) == MOST_TRAITS or trait.strength < (_WEAKEST if kept else _WEAKEST_FIRST):
                 break
-            if len(set(trait.spelled)) > 1 and not any(self.alike(trait, t) for t in kept):
+            shows = trait.middle or len(set(trait.spelled)) > 1
+            if shows and not any(self.alike(trait, t) for t in kept):
                 kept.append(trait)
         return kept
 
@@ -212,6 +256,14 @@ class Contrasts:
         parts, others = shares * weights, weights.sum() - weights
         comparable = (weights > 0) & (others > 1e-12 * weights.sum())
         return comparable * (shares - (parts.sum(axis=0) - parts) / np.where(comparable, others, 1))
+
+
+def _borne_out(
+    column: Figures, cluster: int, statistic: str, level: int | None, lean: float
+) -> Trait | None:
+    """A mean that a few wild rows drag against the bulk of the cluster is no trait."""
+    trait = Trait(column, cluster, statistic, level, abs(float(lean)))
+    return trait if (trait.value - trait.overall) * lean > 0 else None
 
 
 def _lack(share: float) -> str:

@@ -214,6 +214,8 @@ def _survives(
     """Whether a column's true cells can be had from its blocks, of which `sampled` has some."""
     if subject.has_gaps and missing in ("mean", "tree"):
         return False
+    if isinstance(subject, Category) and subject.has_hidden_levels:
+        return False
     if isinstance(column, CategoricalColumn):
         if column.bins is None:
             return True

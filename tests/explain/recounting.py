@@ -80,10 +80,20 @@ def check_everything(result, table, copies=None, sampled=False):
         check(entry["cluster"], entry, entry["value"])
     for segment in result.segments:
         assert segment["rows"] == np.count_nonzero(labels == segment["cluster"])
+        weight = copies[labels == segment["cluster"]].sum() / copies[labels >= 0].sum()
+        assert segment["share"] == pytest.approx(weight)
         for fact in segment["traits"] + segment["outcomes"]:
             value = check(segment["cluster"], fact, fact["value"])
             overall = check(None, fact, fact["overall"])
-            if fact in segment["traits"]:
+            if fact["text"].startswith("mid-range"):
+                cells, own = columns[fact["column"]], labels == segment["cluster"]
+                middle = statistic_of(cells, copies * own, "median", None)
+                assert np.nanmin(cells[~own]) < middle < np.nanmax(cells[~own]), fact
+            elif "share_of_total" in fact:
+                amounts = np.nan_to_num(columns[fact["column"]]) * copies * (labels >= 0)
+                part = amounts[labels == segment["cluster"]].sum() / amounts.sum()
+                assert fact["share_of_total"] == pytest.approx(part, abs=1e-6), fact
+            elif fact in segment["traits"]:
                 less = re.search("^lower|^earlier| is (less often|rarely|never) ", fact["text"])
                 assert value < overall if less else value > overall, fact
     assert len({segment["name"].lower() for segment in result.segments}) == result.model.k

@@ -95,7 +95,7 @@ def test_a_level_is_named_with_its_column_only_where_it_needs_that():
     rows["zone"] = ["B"] * 3 + ["C"] * 2
     assert [mixscale.fit(rows, 2, columns=column).model.names for column in rows] == [
         ["Dog", "Cat"],
-        ["Insured", "No insured"],
+        ["Insured", "Not insured"],
         ["Zone B", "Zone C"],
     ]
 

@@ -14,7 +14,7 @@ import numpy as np
 
 from mixscale.columns.level_names import level_keys, strings
 from mixscale.columns.schema import Field
-from mixscale.explain.explanation import explain
+from mixscale.explain.explanation import FEWEST_SHOWN, Naming, explain
 from mixscale.explain.measures import Measurer
 from mixscale.explain.rules import find_rules
 from mixscale.explain.sample import Drawer, Drawn, chances_by_cluster, rows_to_draw
@@ -43,7 +43,7 @@ class Explainer:
         self._job, self._partitions = job, job.table.partitions
         self._mean_weight = profiled.profile.weight / profiled.profile.rows
         with job.watch.stage("explain"):
-            subjects = [_subject(profiled, name, outcome=False) for name in profiled.used()]
+            subjects = _subjects(job, profiled, profiled.used(), outcome=False)
             subjects += _outcomes(job, profiled)
             # A small table is held in memory, and described from its own cells at full precision.
             self._whole = job.table.rows <= rows_to_draw(len(subjects))
@@ -65,18 +65,25 @@ class Explainer:
         return None if self._whole else self._measurer
 
     def explain(
-        self, fitted: Fitted, labelled: Labelled, method: Method, earlier: ModelState | None
+        self, fitted: Fitted, labelled: Labelled, method: Method | None, earlier: ModelState | None
     ) -> Fitted:
         """Work the facts out, now that every row has its label, and name the model's clusters."""
         with self._job.watch.stage("explain"):
             drawn = self._evidence.drawn
             measures = labelled.measures or self._measurer(drawn.blocks, drawn.labels)
-            sizes, names = labelled.sizes.tolist(), earlier.names if earlier else ()
+            naming = Naming(fitted.model.given_names, earlier.names if earlier else ())
             columns = [column.name for column in self._measurer.gatherer.encoding.columns]
-            alike = method.redundancy.companions if method.redundancy else ()
+            alike = method.redundancy.companions if method and method.redundancy else ()
             companions = {columns[j]: {columns[i] for i in own} for j, own in enumerate(alike)}
             explanation = explain(
-                self._evidence, self._measurer, measures, sizes, not self._whole, companions, names
+                self._evidence,
+                self._measurer,
+                measures,
+                labelled.sizes.tolist(),
+                not self._whole,
+                companions,
+                naming,
+                self._job.settings.hide_rows,
             )
         segments = explanation.segments
         return fitted._replace(
@@ -130,7 +137,25 @@ def _outcomes(job: Session, profiled: Profiled) -> list[Subject]:
     surveyed = outcomes.raw.numbers.keys() | outcomes.raw.levels.keys()
     if unread := [name for name in names if name not in surveyed]:
         job.warn(f"column {unread[0]!r} holds the row weights, so it is not profiled.")
-    return [_subject(outcomes, name, outcome=True) for name in names if name in surveyed]
+    return _subjects(job, outcomes, [name for name in names if name in surveyed], outcome=True)
+
+
+def _subjects(job: Session, profiled: Profiled, names: list[str], outcome: bool) -> list[Subject]:
+    """These columns. With --hide-rows, they lack the levels that few rows share."""
+    subjects = [_subject(profiled, name, outcome) for name in names]
+    levelled = [subject.name for subject in subjects if isinstance(subject, Category)]
+    if not (job.settings.hide_rows and levelled):
+        return subjects
+    if profiled.roles.row_weight is not None:
+        # That profile has each level's weight, and one heavy row can weigh as much as many.
+        roles = replace(profiled.roles, columns=levelled, row_weight=None, weight={})
+        profiled = profile_table(job.table, roles, MethodSettings(), job.runner)
+    for j, subject in enumerate(subjects):
+        if isinstance(subject, Category):
+            counts = profiled.profile.levels[subject.name].weights
+            rows = [sum(counts.get(text, 0) for text in texts) for texts in subject.spellings]
+            subjects[j] = subject.only([c for c, n in enumerate(rows) if not 0 < n < FEWEST_SHOWN])
+    return subjects
 
 
 def _subject(profiled: Profiled, name: str, outcome: bool) -> Subject:

@@ -1,0 +1,220 @@
+"""A trait in a few words, as a person would put it in a segment's name."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mixscale.explain.log_words import named
+from mixscale.explain.subjects import TIMES, Category, Quantity, Subject
+from mixscale.explain.traits import MARKED, RARE, Trait
+
+YES, NO = {"yes", "y", "true", "t"}, {"no", "n", "false", "f", "none"}
+# Levels that mean nothing without their column's name: codes, amounts, grades and answers.
+_VAGUE = re.compile(
+    r"(?i).{0,2}|[\W\d_].*|.*\d.*|other|unknown|nonexistent|missing|success|failure|good|bad|"
+    r"(very )?(low|mid|middle|medium|high|small|large)|normal|standard|basic|new|old|off|"
+    r"(yes|no),.*|(not|very|somewhat|strongly|neither|don't) .*|(dis)?(agree|satisfied)|neutral|"
+    r"poor|fair|average|excellent|none|always|usually|often|sometimes|rarely|never|daily|weekly|monthly"
+)
+_COUNTED = re.compile(r"(?:no of|number of|num of|num|n) (.+)")
+_PLURAL = re.compile(r"[a-z]{2,}[^\Wisu]s")
+# What may come before a question without being part of it: "In general, is it ...".
+_PREAMBLE = re.compile(r"(?i)^(in general|generally( speaking)?|overall|in your opinion), ")
+_IN_FULL = {
+    "avg": "average",
+    "amt": "amount",
+    "bal": "balance",
+    "chng": "change",
+    "qty": "quantity",
+}
+_IN_FULL |= {"cnt": "count", "ct": "count"}
+# How much of a segment gives an answer.
+_SAY = {"mostly ": "most say ", "more often ": "more say ", "less often ": "fewer say "}
+_SAY |= {"rarely ": "few say ", "not ": "none say ", "": ""}
+_LONGEST_WORDS, _LONGEST_QUESTION = 40, 64
+# A name says that a segment simply has a level only if this share of it does.
+_NEARLY_ALL = 0.75
+
+
+class Phrase(NamedTuple):
+    """Words for a name."""
+
+    text: str
+    # Whether they are true of most of the segment's rows. "Rarely Gold" says only what is not.
+    typical: bool
+
+
+class Phraser:
+    """Words the traits of one set of segments."""
+
+    def __init__(self, subjects: Sequence[Subject], traits: list[list[Trait]]) -> None:
+        categories = (subject for subject in subjects if isinstance(subject, Category))
+        # How many columns have each level, and how many segments lead with each direction.
+        self._uses = Counter(level.casefold() for c in categories for level in c.levels)
+        self._leaders = Counter(
+            (t.figures.subject.name, t.higher) for own in traits for t in own[:2] if t.is_marked
+        )
+
+    def phrase(self, trait: Trait) -> Phrase | None:
+        """None, if the trait is too slight to name a segment after."""
+        subject = trait.figures.subject
+        if trait.statistic == "missing":
+            gap = "unanswered" if _is_question(subject) else "missing"
+            return Phrase(_with_column(subject, _how_often(trait.value) + gap), trait.value > 0.5)
+        if trait.is_rate:
+            return self._of_level(trait)
+        if trait.middle or trait.is_marked:
+            return Phrase(self._of_number(trait), typical=True)
+        return None
+
+    def _of_number(self, trait: Trait) -> str:
+        subject = trait.figures.subject
+        name, things = _spoken(subject), _things_counted(subject)
+        utmost = self._leaders[subject.name, trait.higher] > 1 and _is_extreme(trait)
+        if subject.derived and not trait.middle:
+            return named(subject.derived, trait.higher, trait.value, utmost)
+        if subject.field.kind in TIMES:
+            grades = ("early", "late", "earliest", "latest")
+        elif things and not trait.middle:
+            name, grades = things, ("fewer", "more", "fewest", "most")
+        else:
+            grades = ("low", "high", "lowest", "highest")
+        grade = "mid-range" if trait.middle else grades[trait.higher + 2 * utmost]
+        if subject.field.kind in TIMES or _is_question(subject):
+            return _with_column(subject, grade)
+        return f"{grade} {name}"
+
+    def _of_level(self, trait: Trait) -> Phrase:
+        subject, share, higher = trait.figures.subject, trait.value, trait.higher
+        if trait.level is None:
+            level, share = ("yes", share) if higher else ("no", 1 - share)
+            higher = True
+        elif stretch := _stretch_of_scale(trait):
+            return Phrase(_with_column(subject, stretch), typical=True)
+        else:
+            level = _shortened(trait.figures.levels[trait.level].replace("_", " "))
+        how = _how_often(share) if higher else _how_seldom(share)
+        typical, yes = higher and share > 0.5, level.casefold() in YES
+        if _is_question(subject):
+            return Phrase(_with_column(subject, _SAY[how] + level), typical)
+        if higher and (yes or self._means_no(trait, level)):
+            return Phrase(how + _flag(_spoken(subject), yes), typical)
+        if self._explains_itself(level, subject):
+            return Phrase(how + level, typical)
+        return Phrase(_with_column(subject, how + level), typical)
+
+    @staticmethod
+    def _means_no(trait: Trait, level: str) -> bool:
+        """One letter does so only beside a yes: F is also female, and N is north."""
+        others = {other.casefold() for other in trait.figures.levels}
+        return level.casefold() in NO and (len(level) > 1 or bool(others & YES))
+
+    def _explains_itself(self, level: str, subject: Subject) -> bool:
+        words = level.casefold().split()
+        # As "Meal Plan 1" does in a column of meal plans.
+        if len(words) > 1 and len(words[0]) > 2 and words[0] in _spoken(subject).casefold().split():
+            return True
+        # "No internet service" says the same in each column that has it.
+        shared = self._uses[level.casefold()] > 1 and not (len(words) > 2 and words[0] == "no")
+        ordered = isinstance(subject, Category) and subject.ordered
+        return not (shared or ordered or _VAGUE.fullmatch(level))
+
+
+def _how_often(share: float) -> str:
+    if share >= _NEARLY_ALL:
+        return ""
+    return "mostly " if share > 0.5 else "more often "
+
+
+def _how_seldom(share: float) -> str:
+    if not share:
+        return "not "
+    return "rarely " if share < RARE else "less often "
+
+
+def _flag(name: str, yes: bool) -> str:
+    """'insured' or 'not insured', 'has loan' or 'no loan'."""
+    verb, _, rest = name.partition(" ")
+    if yes:
+        return rest if verb == "is" and rest else name
+    if verb in ("is", "has") and rest:
+        return f"{'not' if verb == 'is' else 'no'} {rest}"
+    return f"not {name}" if re.fullmatch(r"\w{3,}[^e]ed|(in)?active", name) else f"no {name}"
+
+
+def _stretch_of_scale(trait: Trait) -> str | None:
+    """The levels at one end of a scale, where nearly all of a segment is in them but not in one."""
+    column = trait.figures
+    if not (isinstance(column.subject, Category) and column.subject.ordered):
+        return None
+    if trait.higher and trait.value >= _NEARLY_ALL:
+        return None
+    own, overall = np.cumsum(column.shares[[trait.cluster, -1]], axis=1)
+    last = int(np.abs(own - overall).argmax())
+    if own[last] > overall[last]:
+        levels, share = column.levels[: last + 1], own[last]
+    else:
+        levels, share = column.levels[last + 1 :], own[-1] - own[last]
+    if share < _NEARLY_ALL or not levels:
+        return None
+    ends = dict.fromkeys(map(_shortened, (levels[0], levels[-1])))
+    return (" or " if len(levels) == 2 else " to ").join(ends)
+
+
+def _is_extreme(trait: Trait) -> bool:
+    """Whether it goes further than every other segment, by its own figure and by a margin."""
+    sign, column = 1 if trait.higher else -1, trait.figures
+    values, shifts = column.of(trait.statistic)[:-1] * sign, column.shifts() * sign
+    rivals = (values >= values[trait.cluster]) | (shifts > shifts[trait.cluster] - MARKED)
+    return int(rivals.sum()) == 1
+
+
+def _is_question(subject: Subject) -> bool:
+    """A long statement to agree with counts as one."""
+    wording = subject.field.description or subject.name
+    return "?" in wording or len(wording.split()) > 5
+
+
+def _with_column(subject: Subject, words: str) -> str:
+    """'zone B', or 'Do you fly? Never'."""
+    if not _is_question(subject):
+        return f"{_spoken(subject)} {words}"
+    question = _PREAMBLE.sub("", (subject.field.description or subject.name).strip())
+    question = _shortened(question, _LONGEST_QUESTION).rstrip(".:")
+    if question.endswith("?"):
+        return f"{question} {words[:1].upper()}{words[1:]}"
+    return f"{question}: {words}"
+
+
+def _spoken(subject: Subject) -> str:
+    """A column's name as words: YearsAtCompany is 'years at company'. A code such as Q8_7 stays."""
+    name = (subject.field.description or subject.name).strip() or "unnamed column"
+    if not re.search(r"[^\W\d_]{3}", name):
+        return _shortened(name)
+    if name.isupper() and re.search(r"[A-Z]{5}", name):
+        name = name.lower()
+    words = re.sub(r"(?<=\w[a-z])(?<!Mc)(?=[A-Z])|_", " ", name).split()
+    words = [word.lower() if word.istitle() and word[1:].isalpha() else word for word in words]
+    return _shortened(" ".join(_IN_FULL.get(word, word) for word in words))
+
+
+def _things_counted(subject: Subject) -> str | None:
+    """What a column counts, if its name tells: there are more orders, not high orders."""
+    if not (isinstance(subject, Quantity) and subject.whole and subject.lowest >= 0):
+        return None
+    name = _spoken(subject)
+    if found := _COUNTED.fullmatch(name):
+        return found[1]
+    return name if _PLURAL.fullmatch(name.split()[0]) else None
+
+
+def _shortened(text: str, longest: int = _LONGEST_WORDS) -> str:
+    """Without its middle: questions of one survey often differ only in their last words."""
+    text = " ".join(text.split())
+    if len(text) <= longest:
+        return text
+    start, end = text[: longest * 3 // 5], text[-(longest * 2 // 5 - 3) :]
+    return f"{start.rpartition(' ')[0] or start} … {end.partition(' ')[2] or end}"
