@@ -7,16 +7,23 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.explain.figures import BOX, Figures
 from mixscale.explain.pictures import Comparison, Scatter
-from mixscale.explain.subjects import Category
+from mixscale.explain.subjects import TIMES, Category, Quantity
 
-_MOST_LEVELS = 8
+_MOST_LEVELS, _MOST_IN_ORDER = 8, 20
+
+
+class Bar(NamedTuple):
+    """Where a bar starts, how long it is, and where the whole table's would end."""
+
+    start: float
+    length: float
+    mark: float
 
 
 class Panel(NamedTuple):
     """One column's distribution, with a line for each cluster and then one for the whole table."""
 
-    name: str
-    outcome: bool
+    column: Figures
     # Either each level's shares,
     shares: list[tuple[str, list[float | None]]]
     # or boxes, each as the places of BOX and the median's text, on an axis between two `ends`.
@@ -24,19 +31,23 @@ class Panel(NamedTuple):
     ends: list[str]
     # Each line's share of gaps, if the column has any.
     missing: list[str]
+    # Each line's rows with a value, if some line has few.
+    rows: list[int]
 
 
 def panel(column: Figures) -> Panel:
     """Shares for levels and for a few different numbers, and boxes for other numbers."""
     gaps = ["" if np.isnan(share) else whole_percent(share) for share in column.missing.tolist()]
-    start = Panel(
-        column.subject.name, column.subject.outcome, [], [], [], gaps * bool(column.missing[-1])
-    )
+    rows = column.rows.astype(int).tolist()
+    few = any(map(column.base, range(len(rows))))
+    start = Panel(column, [], [], [], gaps * bool(column.missing[-1]), rows * few)
     if column.missing[-1] == 1:
         return start
     if column.levels:
-        levels, shares = list(column.levels), column.shares
-        if isinstance(column.subject, Category) and len(levels) > _MOST_LEVELS:
+        order, subject = column.order, column.subject
+        levels, shares = [column.levels[j] for j in order], column.shares[:, order]
+        in_order = isinstance(subject, Category) and (subject.ordered or order != sorted(order))
+        if len(levels) > (_MOST_IN_ORDER if in_order else _MOST_LEVELS):
             # The levels that are commonest in any one cluster, so that a small cluster's own is there.
             peaks = np.nan_to_num(shares).max(axis=0)
             shown = np.sort(np.argsort(-peaks, kind="stable")[: _MOST_LEVELS - 1])
@@ -45,6 +56,8 @@ def panel(column: Figures) -> Panel:
             shares = np.column_stack([shares[:, shown], rest])
         table = [[None if x != x else x for x in row] for row in shares.T.tolist()]
         return start._replace(shares=list(zip(levels, table, strict=True)))
+    if not column.statistics:
+        return start
     marks = np.column_stack([column.statistics[name] for name in BOX])
     if np.isnan(marks).all():
         return start
@@ -62,12 +75,29 @@ def whole_percent(share: float) -> str:
     return "<1%" if 0 < share < 0.01 else ">99%" if 0.99 < share < 1 else f"{share:.0%}"
 
 
-def bar(outcome: Comparison, line: int) -> str | None:
-    """The length of an outcome's bar in one line, where its values are amounts that start from 0."""
-    values = np.nan_to_num(outcome.values)
-    if not outcome.from_zero or values.min() < 0 or not values.any():
-        return None
-    return f"{values[line] / values.max():.1%}"
+def bars(lines: list[Comparison]) -> list[list[Bar | None]]:
+    """Each outcome's bars, from zero. All shares have one scale, and each amount has its own."""
+    reach = [np.nan_to_num([0, *line.values[:-1], *line.expected]) for line in lines]
+    shares = [values for line, values in zip(lines, reach, strict=True) if line.is_rate]
+    found = []
+    for line, own in zip(lines, reach, strict=True):
+        scale = np.concatenate(shares) if line.is_rate else own
+        low, span = scale.min(), np.ptp(scale) / 100
+        subject = line.column.subject
+        # A date has no zero, and neither have the values of a column that is held less an anchor.
+        no_zero = subject.field.kind in TIMES or (
+            isinstance(subject, Quantity) and subject.reader.anchor
+        )
+        drawn = span and (line.is_rate or not no_zero)
+        found.append(
+            [
+                Bar((min(x, 0) - low) / span, abs(x) / span, (mark - low) / span)
+                if drawn and x == x
+                else None
+                for x, mark in zip(line.values.tolist(), line.expected.tolist(), strict=False)
+            ]
+        )
+    return found
 
 
 def shade(lean: float) -> str:

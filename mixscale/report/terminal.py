@@ -7,9 +7,18 @@ from typing import Any
 
 import click
 
+from mixscale.columns.scales import natural_order
 from mixscale.errors import counted
+from mixscale.explain.subjects import percent
 from mixscale.model.state import ModelState
-from mixscale.report.sentences import outliers_of
+from mixscale.report.guide import guide_of
+from mixscale.report.sentences import (
+    STABILITY_NOTE,
+    outliers_of,
+    roll_up_of,
+    share_in_full,
+    size_of,
+)
 from mixscale.report.text_layout import screen_width, table, wrapped
 from mixscale.report.verdicts import verdict_of
 from mixscale.report.words import brief, duration
@@ -20,43 +29,39 @@ _MOST_LINES, _MOST_TRAITS, _MOST_OUTCOMES, _MOST_LEFT_OUT = 60, 3, 3, 5
 
 
 def show_fit(model: ModelState, summary: dict[str, Any]) -> None:
-    """Each segment's name, size, leading traits and outcomes, and where the rest is."""
-    heading = (
-        f"{counted(summary['k'], 'segment')} of {counted(summary['rows'], 'row')}, "
-        f"by {summary['method']}"
-    )
-    opening = _bold(heading)
-    if "choice" in summary:
-        opening += _lines(" ".join(verdict_of(summary)), later="")
-    closing = [""] + (_lines(outliers) if (outliers := outliers_of(summary)) else [])
-    closing += _left_out(summary["columns"]) + _ending(summary)
-    report = os.path.join(summary["settings"]["out"], "report.html")
-    closing += _lines(f"Open {report} for every trait, the rules and the charts.")
-    for traits in range(_MOST_TRAITS, 0, -1):
-        body = [line for s in summary["segments"] for line in _segment(s, summary, traits)]
-        if len(opening + body + closing) <= _MOST_LINES:
-            break
-    _print(opening + body + closing)
+    """How far the segments hold, then each one's name, size, leading traits and outcomes."""
+    opening = _bold(f"{counted(summary['k'], 'segment')} of {counted(summary['rows'], 'row')}")
+    opening += _paragraph(roll_up_of(summary))
+    if summary.keys() & {"choice", "verdict", "stability"}:
+        opening += _paragraph(" ".join(verdict_of(summary)))
+    opening += _paragraph(guide_of(summary))
+    closing = ["", *_paragraph(STABILITY_NOTE * ("stability" in summary))]
+    closing += _paragraph(outliers_of(summary)) + _left_out(summary)
+    _print(_with_segments(opening, summary, closing))
 
 
 def show_prediction(summary: dict[str, Any]) -> None:
-    """The segments' sizes, the drift, the scores and the files."""
-    lines = _bold(f"{counted(summary['rows'], 'row')} labelled by {summary['method']}")
+    """The segments' sizes, the drift, the scores and the files; and the traits, if there are any."""
+    opening, lines = _bold(f"{counted(summary['rows'], 'row')} labelled"), []
+    opening += _paragraph(roll_up_of(summary))
     if summary["rows"]:
         drift, names = summary["drift"], summary.get("names") or [""] * summary["k"]
         shares = zip(summary["sizes"], drift["shares"], drift["training_shares"], strict=True)
         rows = [
-            [f"{cluster}  {names[cluster]}", brief(size), f"{now:.1%}", f"{before:.1%}"]
+            [f"{cluster}  {names[cluster]}", brief(size), *map(share_in_full, (now, before))]
             for cluster, (size, now, before) in enumerate(shares)
         ]
-        lines += [*table(["segment", "rows", "share", "in training"], rows), ""]
+        lines += [*table(["segment", "rows", "share of rows", "in training"], rows), ""]
         ranked = sorted(drift["columns"].items(), key=lambda pair: -pair[1]["psi"])[:3]
         drifts = ", ".join(f"{name} {column['psi']:.3f}" for name, column in ranked)
-        lines += _lines(f"Most drift (stability index): {drifts}")
+        lines += _lines(f"Most drift (stability index; over 0.25 is a shift): {drifts}")
         now, before = brief(drift["mean_cost"]), brief(drift["training_mean_cost"])
-        lines += _lines(f"Mean cost {now}, against {before} in training")
-        lines += _lines(outliers) if (outliers := outliers_of(summary)) else []
-    _print(lines + _ending(summary))
+        lines += _lines(f"Mean cost (how poorly a row fits) {now}, against {before} in training")
+        lines += _paragraph(outliers_of(summary))
+    if "segments" in summary:
+        _print(_with_segments(opening, summary, lines))
+    else:
+        _print(opening + lines + _ending(summary))
 
 
 def show_unchanged(summary: dict[str, Any]) -> None:
@@ -71,25 +76,27 @@ def show_unchanged(summary: dict[str, Any]) -> None:
 
 def show_description(summary: dict[str, Any]) -> None:
     """A line for each column, the numbers' statistics, and the frequency tables."""
-    columns, width = summary["columns"], screen_width()
+    columns = summary["columns"]
     lines = _bold(f"{counted(summary['rows'], 'row')}, {counted(len(columns), 'column')}")
-    for keys, left in (
-        (("role", "weight", "missing"), (1,)),
-        (("mean", "std", "min", "max"), ()),
-    ):
-        rows = [
-            [name, *(_described(column, key) for key in keys)]
-            for name, column in columns.items()
-            if keys[0] in column
-        ]
-        lines += table(["column", *keys], rows, left) if rows else []
-    if reasons := [f"{name}: {c['reason']}" for name, c in columns.items() if "reason" in c]:
+    lines += _paragraph(roll_up_of(summary))
+    keys = ["role", "weight", "missing", *["from"] * ("roll_up" in summary)]
+    rows = [[name, *(_described(column, key) for key in keys)] for name, column in columns.items()]
+    lines += table(["column", *keys], rows, left=(1, 4))
+    lines += _paragraph("A weight is what a difference costs: of one std, or between two levels.")
+    keys = ["mean", "std", "min", "max"]
+    numeric = [(name, column) for name, column in columns.items() if "mean" in column]
+    if rows := [[name, *(_described(column, key) for key in keys)] for name, column in numeric]:
+        lines += table(["column", *keys], rows)
+    if reasons := _reasons(summary):
         lines += ["", "Left out"]
-        lines += [line for reason in reasons for line in wrapped(reason, width, "  ", "    ")]
+        for name, reason in reasons.items():
+            lines += _lines(f"{name}: {reason}", "  ", "    ")
     for name, column in columns.items():
         if levels := column.get("levels"):
             total, ranked = sum(levels.values()), sorted(levels.items(), key=lambda pair: -pair[1])
-            if rest := [count for _, count in ranked[_MOST_LEVELS:]]:
+            if order := natural_order(list(levels)):
+                ranked = [(level, levels[level]) for level in order]
+            elif rest := [count for _, count in ranked[_MOST_LEVELS:]]:
                 ranked[_MOST_LEVELS:] = [(f"({len(rest):,} more)", sum(rest))]
             rows = [[level, brief(count), f"{count / total:.1%}"] for level, count in ranked]
             lines += table([name, "rows", "share"], rows)
@@ -123,6 +130,10 @@ def _lines(text: str, first: str = "", later: str = "  ") -> list[str]:
     return wrapped(text, screen_width(), first, later)
 
 
+def _paragraph(text: str | None) -> list[str]:
+    return _lines(text, later="") if text else []
+
+
 def _bold(text: str, first: str = "", later: str = "  ") -> list[str]:
     return [click.style(line, bold=True) for line in _lines(text, first, later)]
 
@@ -130,6 +141,11 @@ def _bold(text: str, first: str = "", later: str = "  ") -> list[str]:
 def _described(column: dict[str, Any], key: str) -> str:
     if (value := column.get(key)) is None:
         return ""
+    if key == "weight":
+        weight = column.get("weight_per_std", value)
+        return "<0.01" if 0 < weight < 0.005 else f"{weight:,.2f}"
+    if key in ("role", "missing", "from"):
+        return brief(value)
     if not column["type"].startswith(("date", "time", "duration")) or column["role"] != "numeric":
         return brief(value)
     if key == "std":
@@ -137,11 +153,24 @@ def _described(column: dict[str, Any], key: str) -> str:
     return brief(value).removesuffix("T00:00:00")
 
 
+def _with_segments(opening: list[str], summary: dict[str, Any], closing: list[str]) -> list[str]:
+    """The segments between these lines, with as many traits as fit, and where the rest is."""
+    report = os.path.join(summary["settings"]["out"], "report.html")
+    closing = closing + _ending(summary)
+    closing += _lines(f"Open {report} for every trait, the rules and the charts.")
+    for traits in range(_MOST_TRAITS, 0, -1):
+        body = [line for s in summary["segments"] for line in _segment(s, summary, traits)]
+        if len(opening + body + closing) <= _MOST_LINES:
+            break
+    return opening + body + closing
+
+
 def _segment(segment: dict[str, Any], summary: dict[str, Any], traits: int) -> list[str]:
-    cluster, share = segment["cluster"], segment["rows"] / (summary["rows"] - summary["unlabelled"])
-    size = f"{counted(segment['rows'], 'row')}, {share:.1%}"
+    cluster, size = segment["cluster"], size_of(segment, summary)
+    if "stability" in segment:
+        size += f", stability {percent(segment['stability'])}"
     if "moved" in summary:
-        size += f", moved by {summary['moved'][cluster]['distance']:.2f}"
+        size += f", centre moved by {summary['moved'][cluster]['distance']:.2f}"
     number = f"{cluster:<{len(str(summary['k'] - 1))}}  "
     indent = " " * len(number)
     lines = ["", *_bold(f"{segment['name']} ({size})", number, indent)]
@@ -154,11 +183,18 @@ def _segment(segment: dict[str, Any], summary: dict[str, Any], traits: int) -> l
     return lines
 
 
-def _left_out(columns: dict[str, Any]) -> list[str]:
+def _reasons(summary: dict[str, Any]) -> dict[str, str]:
+    """Why columns were left out, those of a log included."""
+    own = {name: c["reason"] for name, c in summary["columns"].items() if "reason" in c}
+    return {**summary.get("roll_up", {}).get("left_out", {}), **own}
+
+
+def _left_out(summary: dict[str, Any]) -> list[str]:
+    """The columns that the user did not leave out by name."""
     reasons = [
-        f"{name} ({column['reason'].partition(':')[0]})"
-        for name, column in columns.items()
-        if column.get("reason") not in (None, "named in --profile")
+        f"{name} ({reason.partition(':')[0]})"
+        for name, reason in _reasons(summary).items()
+        if not reason.startswith("named in --")
     ]
     if not reasons:
         return []

@@ -1,53 +1,31 @@
-"""clusters.xlsx: the segments, their profiles and the labelled rows, ready to pass on.
+"""clusters.xlsx: a summary, the segments, their profiles and the labelled rows, ready to pass on."""
 
-Every cell is written by its type. XlsxWriter's general `write` would turn text that starts with "="
-into a formula, and text that looks like an address into a link.
-"""
-
-import datetime as dt
-import decimal
 import io
-import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import numpy as np
 import pyarrow as pa
 
-from mixscale.columns.schema import Kind, plain_type
+from mixscale.columns.schema import plain_type
 from mixscale.errors import counted
 from mixscale.explain.explanation import Explanation
 from mixscale.explain.figures import Figures
-from mixscale.explain.subjects import TIMES, Quantity
+from mixscale.explain.subjects import Quantity
 from mixscale.report.sentences import basis_of
+from mixscale.report.sheet_writer import Cell, SheetWriter, figure_cell
+from mixscale.report.summary_sheet import label_of, write_summary
 from mixscale.report.verdicts import verdict_of
+from mixscale.report.words import in_reading_order, short_name
 
 FILE_NAME = "clusters.xlsx"
 # A sheet has one row more, for the header.
 MOST_ROWS = 2**20 - 1
 
-_MOST_COLUMNS, _LONGEST_TEXT, _LARGEST_EXACT = 2**14, 2**15 - 1, 10**15
-# Excel has no earlier dates that it counts correctly.
-_FIRST_DAY = dt.date(1900, 3, 1)
 _ROWS_AT_ONCE = 2048
-_STYLES: dict[str, dict[str, Any]] = {
-    "title": {"bold": True, "font_size": 14},
-    "header": {"bold": True, "bg_color": "#dde7f0", "bottom": 1, "text_wrap": True},
-    "prose": {"text_wrap": True},
-    "name": {"text_wrap": True, "bold": True},
-    "count": {"num_format": "#,##0"},
-    "percent": {"num_format": "0.0%"},
-    "amount": {"num_format": "#,##0.00"},
-    "right": {"align": "right"},
-    "date": {"num_format": "yyyy-mm-dd"},
-    "datetime": {"num_format": "yyyy-mm-dd hh:mm:ss"},
-    "time": {"num_format": "hh:mm:ss"},
-    "timedelta": {"num_format": "[h]:mm:ss"},
-    "": {},
-}
+# Each of these differences from the whole table shades a figure darker: in a share, and in deviations.
+_SHARE_STEPS, _NUMBER_STEPS = (0.05, 0.15, 0.3), (0.2, 0.5, 1.0)
 _STATISTICS = {"q1": "lower quartile", "q3": "upper quartile", "missing": "share missing"}
-
-# A value and the name of its style.
-_Cell = tuple[Any, str]
 
 
 class SheetRows(NamedTuple):
@@ -73,14 +51,15 @@ def write(
     rows: Iterable[SheetRows] | None,
     scratch: str | None,
 ) -> Written:
-    """The workbook of a fit of the table called `name`."""
+    """The workbook of the segments in the table called `name`."""
     import xlsxwriter
 
     buffer = io.BytesIO()
     options = {"constant_memory": True, "tmpdir": scratch, "use_zip64": True}
     with xlsxwriter.Workbook(buffer, options) as book:
-        writer = _Writer(book)
-        _segments(writer, name, run, explanation)
+        writer = SheetWriter(book)
+        write_summary(writer, short_name(name), run, explanation)
+        _segments(writer, short_name(name), run, explanation)
         _profiles(writer, explanation)
         if rows is not None:
             _rows(writer, rows, [segment["name"] for segment in explanation.segments])
@@ -88,72 +67,10 @@ def write(
     return Written(buffer.getvalue(), [cut] if writer.cut else [])
 
 
-class _Writer:
-    """Adds sheets, and their lines from the top down."""
-
-    def __init__(self, book: Any) -> None:
-        self._book, self.cut = book, 0
-        self._styles = {
-            name: book.add_format(style | {"valign": "top"}) for name, style in _STYLES.items()
-        }
-
-    def start(self, title: str, widths: Sequence[float]) -> None:
-        self.sheet, self.row = self._book.add_worksheet(title), 0
-        self.sheet.set_landscape()
-        for column, width in enumerate(widths):
-            self.sheet.set_column(column, column, width)
-
-    def header(self, titles: Sequence[str], frozen_columns: int) -> None:
-        self.line((title, "header") for title in titles)
-        self.sheet.freeze_panes(self.row, frozen_columns)
-        self.sheet.repeat_rows(self.row - 1)
-
-    def line(self, cells: Iterable[_Cell], height: float | None = None) -> None:
-        if height:
-            self.sheet.set_row(self.row, height)
-        for column, (value, style) in enumerate(cells):
-            if column >= _MOST_COLUMNS:
-                self.cut += 1
-            elif value is not None and value == value:
-                self._cell(column, value, style)
-        self.row += 1
-
-    def _cell(self, column: int, value: Any, style: str) -> None:
-        if isinstance(value, bool):
-            self.sheet.write_boolean(self.row, column, value)
-        elif _is_exact_number(value):
-            self.sheet.write_number(self.row, column, value, self._styles[style])
-        elif _is_excel_time(value):
-            self.sheet.write_datetime(self.row, column, value, self._styles[type(value).__name__])
-        else:
-            text = value.hex() if isinstance(value, bytes) else str(value)
-            self.cut += len(text) > _LONGEST_TEXT
-            text = text[:_LONGEST_TEXT]
-            if text.startswith("<r>") and text.endswith("</r>"):
-                # XlsxWriter takes such text for its own XML. In pieces, it is escaped.
-                self.sheet.write_rich_string(self.row, column, text[0], text[1], text[2:])
-            else:
-                self.sheet.write_string(self.row, column, text, self._styles[style])
-
-
-def _is_exact_number(value: Any) -> bool:
-    """Excel keeps 15 digits, which would change a long key."""
-    if isinstance(value, decimal.Decimal):
-        return len(value.normalize().as_tuple().digits) <= 15
-    if isinstance(value, int):
-        return abs(value) < _LARGEST_EXACT
-    return isinstance(value, float) and math.isfinite(value)
-
-
-def _is_excel_time(value: Any) -> bool:
-    if isinstance(value, dt.date):
-        return value.toordinal() >= _FIRST_DAY.toordinal()
-    return isinstance(value, dt.time) or (isinstance(value, dt.timedelta) and value.days >= 0)
-
-
-def _segments(writer: _Writer, name: str, run: dict[str, Any], explanation: Explanation) -> None:
-    outcomes, labelled = explanation.outcomes, run["rows"] - run["unlabelled"]
-    columns = [column for column in explanation.figures if column.subject.outcome]
+def _segments(
+    writer: SheetWriter, name: str, run: dict[str, Any], explanation: Explanation
+) -> None:
+    outcomes, labelled = explanation.outcomes_in_brief, run["rows"] - run["unlabelled"]
     writer.start("Segments", [9, 30, 10, 9, *[15] * len(outcomes), 70, 45, 11, 9, 60])
     writer.sheet.fit_to_pages(1, 0)
     writer.line([(f"{counted(run['k'], 'segment')} in {name}", "title")])
@@ -165,53 +82,63 @@ def _segments(writer: _Writer, name: str, run: dict[str, Any], explanation: Expl
     titles = ["Segment", "Name", "Rows", "Share", *(outcome.title for outcome in outcomes)]
     writer.header([*titles, "What sets it apart", "Rule", "Precision", "Recall", "SQL"], 2)
 
-    def outcome_cells(cluster: int) -> Iterator[_Cell]:
-        for outcome, column in zip(outcomes, columns, strict=True):
+    def outcome_cells(cluster: int) -> Iterator[Cell]:
+        for outcome in outcomes:
             if outcome.statistic is None:
                 yield outcome.texts[cluster], "right"
             else:
-                yield _figure(column, outcome.statistic, float(outcome.values[cluster]))
+                yield figure_cell(outcome.column, outcome.statistic, float(outcome.values[cluster]))
 
     for segment in explanation.segments:
         rule, traits = segment["rule"], [trait["text"] for trait in segment["traits"]]
         lines = max(sum(len(t) // 75 + 1 for t in traits), len(rule["sql"]) // 45 + 1, 2)
-        cells: list[_Cell] = [(segment["cluster"], ""), (segment["name"], "name")]
-        cells += [(segment["rows"], "count"), (segment["rows"] / labelled, "percent")]
+        cells: list[Cell] = [(segment["cluster"], ""), (segment["name"], "name")]
+        cells += [(segment["rows"], "count"), (segment["share"], "percent")]
         cells += outcome_cells(segment["cluster"])
-        cells += [("\n".join(traits), "prose"), (rule["text"], "prose")]
+        cells += [(in_reading_order(text), "prose") for text in ("\n".join(traits), rule["text"])]
         cells += [(rule[key], "percent") for key in ("precision", "recall")]
         writer.line([*cells, (rule["sql"], "prose")], min(15 * lines + 6, 400))
     total = [(None, ""), ("Overall", "name"), (labelled, "count"), (1, "percent")]
     writer.line([*total, *outcome_cells(-1)])
 
 
-def _profiles(writer: _Writer, explanation: Explanation) -> None:
-    names = [f"{segment['cluster']}: {segment['name']}" for segment in explanation.segments]
-    writer.start("Profiles", [26, 15, 24, 14, *[20] * len(names)])
-    writer.header(["Column", "Statistic", "Level", "Overall", *names], 3)
-    for column in sorted(explanation.figures, key=lambda column: not column.subject.outcome):
+def _profiles(writer: SheetWriter, explanation: Explanation) -> None:
+    names = list(map(label_of, explanation.segments))
+    columns = sorted(explanation.figures, key=lambda column: not column.subject.outcome)
+    asked = any(column.subject.field.description for column in columns)
+    writer.start("Profiles", [34, 17, 26, 12, *[20] * len(names), *[60] * asked])
+    writer.sheet.fit_to_pages(1, 0)
+    writer.header(["Column", "Statistic", "Level", "Overall", *names, *["Question"] * asked], 3)
+    for column in columns:
+        name, question = (column.subject.name, "prose"), (column.subject.field.description, "")
         for statistic, level in column.listed():
             *values, overall = column.of(statistic, level).tolist()
-            if statistic != "missing" or overall:
-                words = [column.subject.name, _STATISTICS.get(statistic, statistic)]
-                words += [] if level is None else [column.levels[level]]
-                cells: list[_Cell] = [(word, "") for word in [*words, None][:3]]
-                writer.line(cells + [_figure(column, statistic, x) for x in [overall, *values]])
+            if statistic == "missing" and not overall:
+                continue
+            cells: list[Cell] = [name, (_STATISTICS.get(statistic, statistic), "")]
+            cells += [(None if level is None else column.levels[level], "prose")]
+            cells += [figure_cell(column, statistic, overall)]
+            writer.line(
+                [*cells, *(_shaded(column, statistic, x, overall) for x in values), question]
+            )
+        if any(map(column.base, range(len(names)))):
+            counts = [(rows, "count") for rows in np.roll(column.rows, 1).tolist()]
+            writer.line([name, ("rows with a value", ""), (None, ""), *counts])
     writer.sheet.autofilter(0, 0, writer.row - 1, 2)
 
 
-def _figure(column: Figures, statistic: str, value: float) -> _Cell:
-    subject = column.subject
-    if statistic == "missing" or not isinstance(subject, Quantity):
-        return value, "percent"
-    if subject.is_flag and statistic == "mean":
-        return value, "percent"
-    if subject.kind in (*TIMES, Kind.DURATION):
-        return None if math.isnan(value) else subject.spelled(value), "right"
-    return subject.plain(value), "amount" if subject.deviation > 0.1 else ""
+def _shaded(column: Figures, statistic: str, value: float, overall: float) -> Cell:
+    """Blue above the whole table's figure, and orange below."""
+    shown, style = figure_cell(column, statistic, value)
+    distance, steps = abs(value - overall), _SHARE_STEPS
+    if style != "percent" and isinstance(column.subject, Quantity):
+        distance, steps = distance / (column.subject.deviation or 1), _NUMBER_STEPS
+    if depth := sum(distance >= step for step in steps):
+        style += f" {'above' if value > overall else 'below'}{depth}"
+    return shown, style
 
 
-def _rows(writer: _Writer, batches: Iterable[SheetRows], names: list[str]) -> None:
+def _rows(writer: SheetWriter, batches: Iterable[SheetRows], names: list[str]) -> None:
     titles: list[str] = []
     for cells, labels, odd in batches:
         if not titles:

@@ -26,7 +26,7 @@ def test_the_report_tells_what_the_clusters_are(opened):
     first, second = page.locator(".cluster").all_inner_texts()
     assert all(
         words in first
-        for words in ("300 rows, 60.0%", "higher age: typically 69", "wed is yes: 100%")
+        for words in ("300 rows, 60.0%", "higher age: typically 70", "wed is yes: 100%")
     )
     assert "lower age" in second
     assert page.locator(".panel h3").all_inner_texts()[-1] == "noise"
@@ -78,16 +78,20 @@ def test_thirty_clusters_of_five_hundred_columns(opened):
     assert os.path.getsize("out/report.html") < 4e6
 
 
-def test_the_first_screen_has_the_verdict_the_segments_and_their_outcomes(opened):
+def test_the_first_screen_has_the_verdict_the_drivers_and_the_segments(opened):
     result = mixscale.segment(customers(1000, seed=0), profile="churned", out="out")
     page = opened("out")
     page.set_viewport_size({"width": 1280, "height": 720})
     box = page.locator("#segments").bounding_box()
     assert box["y"] + box["height"] < 720
     assert "are clear" in page.inner_text(".verdict")
-    for segment, shown in zip(result.segments, page.locator(".cluster").all(), strict=True):
+    assert page.locator("#drivers").bounding_box()["y"] < box["y"]
+    rates = page.locator("#outcomes .outcome .figure").all_inner_texts()
+    for segment, shown, text in zip(
+        result.segments, page.locator(".cluster").all(), rates, strict=True
+    ):
         assert segment["name"] in shown.inner_text()
-        rate = float(shown.locator(".outcome b").inner_text().removesuffix("%"))
+        rate = float(text.removesuffix("%"))
         assert rate == pytest.approx(100 * segment["outcomes"][0]["value"], abs=0.5)
     # The generator multiplies three bills by a thousand.
     assert page.inner_text("#outliers").count("monthly_bill is $") == 3

@@ -20,8 +20,8 @@ def test_each_segment_has_its_name_size_and_traits():
     assert lines[2:6] == [
         "0  Dog, high income (3 rows, 60.0%)",
         "   - higher income: typically 52,000, against 50,000 overall",
-        "   - pet is dog: 100%, against 60% overall",
-        "   > left is yes: 33%, against 60% overall",
+        "   - pet is dog: 100% of 3 rows, against 60% overall",
+        "   > left is yes: 33% of 3 rows, against 60% overall",
     ]
     assert "table-clusters/report.html" in lines[-1]
 

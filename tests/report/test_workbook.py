@@ -75,8 +75,8 @@ def test_the_rows_are_the_users_own_cells():
 
 
 def test_rows_are_left_out_if_hidden_or_too_many(monkeypatch):
-    assert list(sheets_of(ROWS, hide_rows=True)[1]) == ["Segments", "Profiles"]
+    assert list(sheets_of(ROWS, hide_rows=True)[1]) == ["Summary", "Segments", "Profiles"]
     monkeypatch.setattr(workbook, "MOST_ROWS", 5)
     result, sheets = sheets_of(ROWS)
-    assert list(sheets) == ["Segments", "Profiles"]
+    assert list(sheets) == ["Summary", "Segments", "Profiles"]
     assert any("no sheet of rows" in warning for warning in result.summary["warnings"])

@@ -38,9 +38,10 @@ def write_reports(
     # An entry to a line: indenting takes Python's slow encoder, and five times the lines.
     entries = ",\n".join(map(json.JSONEncoder(allow_nan=False).encode, explanation.profiles()))
     (job.staging / PROFILES_FILE).write_bytes(f"[\n{entries}\n]\n".encode())
+    run = job.amend({"command": job.command, **summary})
     if job.settings.excel:
-        _write_workbook(job, model, summary, explanation)
-    run = summary | {"warnings": job.warnings}
+        _write_workbook(job, model, run, explanation)
+    run |= {"warnings": job.warnings}
     text = page.fit_page(job.table.name, run, explanation, job.settings.hide_rows)
     (job.staging / page.FILE_NAME).write_bytes(text.encode(errors="replace"))
 
