@@ -9,6 +9,7 @@ import time
 import warnings
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -82,8 +83,8 @@ def complete_journey() -> None:
     )
     for as_of in (dt.date(2017, 6, 30), dt.date(2017, 9, 30)):
         later = lines.filter(day > as_of).group_by(key).agg(later=paid.sum())
-        rfm = lines.filter(day <= as_of).group_by(key)
-        rfm = rfm.agg(r=(as_of - day.max()).dt.total_days(), f=day.n_unique(), m=paid.sum())
+        before = lines.filter(day <= as_of).group_by(key)
+        rfm = before.agg(r=(as_of - day.max()).dt.total_days(), f=day.n_unique(), m=paid.sum())
         rfm = rfm.join(later, key, "left").fill_null(0).sort(key)
         spending, logged = (
             np.log1p(rfm["later"].to_numpy()),
@@ -156,7 +157,7 @@ def _grouped_by_duckdb(log: str) -> dict[str, float]:
             sum(quantity), avg(quantity), sum(amount), avg(amount)
         FROM read_parquet($log) GROUP BY customer_id"""
     with tempfile.TemporaryDirectory(dir=WORK) as folder:
-        config = {
+        config: dict[str, Any] = {
             "memory_limit": "2GB",
             "temp_directory": folder,
             "preserve_insertion_order": False,

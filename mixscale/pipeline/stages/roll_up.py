@@ -48,7 +48,7 @@ def roll_up(job: Session, model: ModelState | None = None) -> Session:
         found = group_log(log, plan, partial(_fold, job), job.scratch.folder())
     table = derived_table(log, plan, found, _FEWEST_SHOWN if settings.hide_rows else 0)
     names = _names(job, plan, found, table)
-    derived = names.applied(replace(settings, time=found.reader.time and found.reader.time.name))
+    derived = names.applied(replace(settings, time=found.reader.time_name))
     table = _with_recipe(table if model else _weighted(table, log, derived), found)
     job.warn(*log_warnings(log, plan, found, table))
     amend = partial(_with_roll_up, settings, table, found, dict(names.left_out))

@@ -23,10 +23,8 @@ _OCCASION = re.compile(r"\b(order|purchase|transaction|invoice|payment|visit|ses
 
 def derived_table(log: Table, plan: Plan, found: GroupedLog, fewest_keys: int) -> Table:
     """The table of keys. A level gets no share unless at least `fewest_keys` have it."""
-    key = found.reader.key
-    key = replace(
-        Field(key.source or key.name, key.type, stored=key.stored), codes=True, aside="the key"
-    )
+    cells = found.reader.key
+    key = Field(found.reader.key_name, cells.type, aside="the key", stored=cells.stored, codes=True)
     fields, places = {key.name: key}, {key.name: 0}
     taken = {name.casefold() for name in (*log.fields, *(c.name for c in plan.settled))}
     repeats = _repeats(found)
@@ -46,7 +44,7 @@ def derived_table(log: Table, plan: Plan, found: GroupedLog, fewest_keys: int) -
 def recipe_of(columns: Iterable[Derived], found: GroupedLog) -> Recipe:
     """What a model must remember, to make these columns from another log."""
     reader, columns = found.reader, tuple(columns)
-    key, sources = reader.key.source or reader.key.name, {column.source for column in columns}
+    key, sources = reader.key_name, {column.source for column in columns}
     readings = {key: reader.key_reading}
     if time := reader.time:
         readings[time.name] = time.reading or Reading(time.kind, gap_words=())
@@ -95,6 +93,6 @@ def _field(column: Derived, log: Table) -> Field:
     unit = None
     if column.aggregate in (Aggregate.TOTAL, Aggregate.MEAN):
         reading = log.fields[column.source or ""].reading
-        unit = reading and reading.unit
+        unit = reading.unit if reading else None
     arrow_type = pa.float64() if column.aggregate in _FRACTIONS else pa.int64()
     return Field(column.name, arrow_type, reading=Reading(Kind.NUMBER, gap_words=(), unit=unit))

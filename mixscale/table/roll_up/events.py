@@ -78,6 +78,14 @@ class EventReader:
     exact_levels: bool
 
     @property
+    def key_name(self) -> str:
+        return self.key.source or self.key.name
+
+    @property
+    def time_name(self) -> str | None:
+        return self.time.name if self.time else None
+
+    @property
     def fields(self) -> list[Field]:
         """The columns that a batch must have."""
         cells = [as_written(source.field) for source in self.sources if source.constant]

@@ -27,7 +27,7 @@ from mixscale.table.table import Partition, Table
 # What a part's events and its keys may take, at worst. A task needs about twice as much.
 PART_BYTES = 2**27
 # As `Runner.fold`: a title, a task, the items to run it on, and how two results are merged.
-Fold = Callable[[str, Callable[[Any], Any], list[Any], Callable[[Any, Any], Any]], Any]
+Fold = Callable[[str, Callable[[Any], Any], list[Any], Any], Any]
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,8 @@ def _surveyed(log: Table, plan: Plan, fold: Fold) -> tuple[EventReader, Counter[
     reader, partitions = plan.reader, list(log.partitions)
     if plan.undecided:
         look = partial(first_look, reader, plan.undecided)
-        reader = fold("Looking at the log", look, partitions[:1], lambda first, _: first)
+        # One result needs no merging.
+        reader = fold("Looking at the log", look, partitions[:1], None)
     if not needs_survey(reader):
         return reader, Counter()
     calendar = fold("Counting events", partial(Calendar.of, reader), partitions, Calendar.merge)
@@ -100,7 +101,7 @@ def _columns(reader: EventReader, plan: Plan) -> Iterator[Derived]:
     if not plan.settled:
         yield Derived(Aggregate.EVENTS.value, Aggregate.EVENTS)
         for aggregate in OF_DAYS if reader.time else ():
-            yield Derived(aggregate.value, aggregate, reader.time and reader.time.name)
+            yield Derived(aggregate.value, aggregate, reader.time_name)
     undecided = plan.undecided
     for source in reader.sources:
         if source.name in undecided:

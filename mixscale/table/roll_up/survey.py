@@ -39,7 +39,7 @@ class Calendar:
     def of_batch(cls, reader: EventReader, batch: pa.Table) -> "Calendar":
         days = reader.day_numbers(batch)
         usable = (days >= reader.days.start) & (days < reader.days.stop)
-        spellings = {}
+        spellings: dict[str, Counter[str]] = {}
         for source in _awaiting_levels(reader):
             levels = read_levels(batch, source.name)
             counts = np.bincount(levels.codes[usable], minlength=len(levels.names) + 1)
