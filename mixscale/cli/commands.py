@@ -23,6 +23,9 @@ def _default_output(inputs: tuple[str, ...], suffix: str) -> str:
     path = Path(os.path.abspath(without_secrets(inputs[0]) if inputs else "query"))
     while glob.has_magic(path.name) and not path.exists():
         path = path.parent
+    if path.name.endswith(".metadata.json"):
+        # It lies in the folder metadata/ of an Iceberg table, whose name says more.
+        path = path.parent.parent
     plain = re.sub(r"\.(gz|bz2|xz|zstd?|lz4|zip)$", "", path.name)
     return f"{(path.name if path.is_dir() else Path(plain).stem) or 'table'}-{suffix}"
 

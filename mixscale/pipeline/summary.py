@@ -35,7 +35,17 @@ class Stopwatch:
 
 def versions() -> dict[str, str]:
     """Of Python, mixscale and the libraries that the run used."""
-    names = ("mixscale", "numpy", "numba", "pyarrow", "polars", "duckdb", "dask", "distributed")
+    names: tuple[str, ...] = (
+        "mixscale",
+        "numpy",
+        "numba",
+        "pyarrow",
+        "polars",
+        "duckdb",
+        "dask",
+        "distributed",
+    )
+    names += ("deltalake", "pyiceberg")
     loaded = {name: sys.modules[name].__version__ for name in names if name in sys.modules}
     return {"python": sys.version.split()[0], **loaded}
 
