@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -47,6 +48,31 @@ def to_document(model: ModelState) -> dict[str, Any]:
         },
         "training": optional(_training_document, model.training),
     }
+
+
+def write_model(folder: Place, model: ModelState) -> None:
+    """Write model.json into a folder."""
+    with (folder / FILE_NAME).create() as file:
+        for text in _as_lines(to_document(model), "\n"):
+            file.write(text.encode())
+        file.write(b"\n")
+
+
+def _as_lines(value: Any, margin: str) -> Iterator[str]:
+    """JSON in pieces, with each row of a table on one line. A line for each number is slow and huge."""
+    encode, inner = json.JSONEncoder(allow_nan=False).encode, margin + " "
+    # Below this depth there is an entry for each column.
+    if isinstance(value, dict) and value and len(margin) < 4:
+        for place, (key, part) in enumerate(value.items()):
+            yield f"{',' if place else '{'}{inner}{encode(key)}: "
+            yield from _as_lines(part, inner)
+        yield margin + "}"
+    elif isinstance(value, list) and value and isinstance(value[0], list | dict):
+        for place, row in enumerate(value):
+            yield f"{',' if place else '['}{inner}{encode(row)}"
+        yield margin + "]"
+    else:
+        yield encode(value)
 
 
 def encoding_document(encoding: Encoding) -> dict[str, Any]:
@@ -141,6 +167,10 @@ def from_document(document: dict[str, Any], name: str) -> ModelState:
     require(
         all(set(centre) == names for centre in centres), "a centre has other columns than the model"
     )
+    values = (value for centre in centres for value in centre.values())
+    require(all(isinstance(value, str | int | float) for value in values), "a centre is no row")
+    # These are only passed on, and this refuses a NaN that could not be written again.
+    json.dumps([options, centres], allow_nan=False)
     titles = tuple(text_of(cluster["name"]) for cluster in clusters if "name" in cluster)
     require(len(titles) in (0, len(clusters)), "a cluster has no name")
     costs = costs_from(document["costs"], len(numbers), encoding)
@@ -206,9 +236,9 @@ def _training(stored: dict[str, Any], encoding: Encoding) -> Training:
     shares = [
         array_of(values, count + 2) for values, count in zip(stored["shares"], bins, strict=True)
     ]
-    return Training(
-        float(stored["mean_cost"]), array_of(stored["means"], len(edges)), edges, shares
-    )
+    require(all(((s >= 0) & (s <= 1 + 1e-9)).all() for s in shares), "a share is out of range")
+    mean_cost = float(array_of(stored["mean_cost"]))
+    return Training(mean_cost, array_of(stored["means"], len(edges)), edges, shares)
 
 
 def _numeric_document(column: NumericColumn) -> dict[str, Any]:

@@ -8,6 +8,7 @@ import numpy as np
 from mixscale.blocks.encoding import Encoding
 from mixscale.kernels.bend import Bend
 from mixscale.kernels.costs import Averaging, Costs, Outliers
+from mixscale.kernels.passes import Pass
 from mixscale.kernels.products import product_count
 from mixscale.model.checked import array_of, optional, require
 from mixscale.model.stored_guide import guide_document, guide_from
@@ -63,7 +64,12 @@ def costs_from(stored: dict[str, Any], k: int, encoding: Encoding) -> Costs:
         outliers=optional(lambda rule: _outliers(rule, k, numeric), stored.get("outliers")),
         guide=optional(lambda guide: guide_from(guide, k, numeric, slots), stored.get("guide")),
     )
-    require(costs.p >= 1 and (costs.fuzziness or 2) > 1, "its power or fuzziness is out of range")
+    fuzzy = costs.fuzziness is None or 1 < costs.fuzziness < math.inf
+    require(costs.p >= 1 and fuzzy, "its power or fuzziness is out of range")
+    require(0 <= costs.unit < 1e300, "its unit is out of range")
+    # Laying the costs out narrows them, which raises FloatingPointError if one is too large for that.
+    with np.errstate(over="raise"):
+        Pass(costs)
     return costs
 
 
@@ -74,7 +80,9 @@ def _bend_document(bend: Bend) -> dict[str, Any]:
 def _bend(stored: dict[str, Any], numeric: int) -> Bend:
     middles, widths, means, scales = (array_of(stored[name], numeric) for name in _BEND_ARRAYS)
     cap = float(stored["cap"])
-    require(bool((widths > 0).all() and (scales > 0).all() and 0 < cap < 20), "a bend does not fit")
+    # A scale is the spread of values that lie within the cap.
+    fits = (widths > 1e-300).all() and ((scales > 0) & (scales < 1e3)).all() and 0 < cap < 20
+    require(bool(fits), "a bend does not fit")
     return Bend(middles, widths, means, scales, cap)
 
 

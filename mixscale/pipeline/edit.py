@@ -6,7 +6,6 @@ from typing import Any
 from mixscale.model import storage
 from mixscale.model.edit import merged, renamed
 from mixscale.model.state import ModelState
-from mixscale.output.folder import write_json
 from mixscale.pipeline.small_output import small_output
 from mixscale.settings import Settings
 
@@ -25,5 +24,5 @@ def save(model: ModelState, settings: Settings, source: str | None = None) -> di
     sources = [storage.model_file(source)] if source else []
     with small_output("edit", settings, sources) as output:
         assert output.staging
-        write_json(output.staging / storage.FILE_NAME, storage.to_document(model))
+        storage.write_model(output.staging, model)
         return output.finish(summary)

@@ -1,7 +1,6 @@
-import contextlib
-import functools
 import json
-import operator
+import os
+import random
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +10,21 @@ import mixscale
 from tests.helpers import ROOT, refusal
 
 FIXTURES = ROOT / "tests/fixtures"
+MODELS = sorted(FIXTURES.glob("format-*/*.json"))
+FUZZ_CASES = 1500 if os.environ.get("HYPOTHESIS_PROFILE") == "long" else 30
+WRONG = [
+    *(None, True, False, 0, -1, 1, 7, 0.5, 1e-320, 1e308, -1e308, 10**400, np.nan, np.inf),
+    *("", "x", "1", "nan", "\0", "\ud800", "hex", [], [[]], [None], ["x"], [1, 1], {}, {"x": 1}),
+]
+
+
+def name_of(model):
+    return f"{model.parent.name}-{model.stem}"
+
+
+def rows_for(model):
+    ending = model.stem.rpartition("-")[2]
+    return model.with_name({"text": "rows.csv", "log": "log.parquet"}.get(ending, "rows.parquet"))
 
 
 @pytest.fixture(scope="module")
@@ -21,15 +35,12 @@ def stored(census, tmp_path_factory):
     return (out / "model.json").read_text()
 
 
-@pytest.mark.parametrize(
-    "model",
-    sorted(FIXTURES.glob("format-*/*.json")),
-    ids=lambda path: f"{path.parent.name}-{path.stem}",
-)
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_every_format_version_gives_the_labels_that_it_gave(model):
     expected = model.with_suffix(".labels").read_text().split()
-    rows = model.with_name("rows.csv" if model.stem.endswith("-text") else "rows.parquet")
-    assert mixscale.load(model).predict(rows).tolist() == list(map(int, expected))
+    found = mixscale.load(model).predict(rows_for(model))
+    labels = found["cluster"] if model.stem.endswith("-log") else found
+    assert list(labels) == list(map(int, expected))
 
 
 def test_the_current_format_has_fixtures(stored):
@@ -61,29 +72,36 @@ def test_a_damaged_or_newer_model(census, stored, damage, complaint):
     assert complaint in refusal("predict", "bad.json", census)
 
 
-def parts(document, path=()):
-    """The path to each part of a document; of a list, only to its first item."""
-    children = document.items() if isinstance(document, dict) else enumerate(document[:1])
-    for key, child in children:
-        yield (*path, key)
-        if isinstance(child, dict | list):
-            yield from parts(child, (*path, key))
+def damaged(document, rng):
+    """The document with one part, at any depth, removed, repeated or replaced by a wrong value."""
+    holder, key = document, rng.choice([*document, "costs", "encoding"])
+    while isinstance(part := holder[key], dict | list) and part and rng.random() < 0.85:
+        holder, key = part, rng.choice(list(part) if isinstance(part, dict) else range(len(part)))
+    if (choice := rng.random()) < 0.1:
+        del holder[key]
+    elif choice < 0.2 and isinstance(holder, list):
+        holder.append(holder[key])
+    else:
+        holder[key] = rng.choice(WRONG)
+    return document
 
 
-@pytest.mark.parametrize("wrong", [None, "x", [], -1])
-def test_a_wrong_value_anywhere_is_called_damage_or_does_no_harm(wrong):
-    text = (FIXTURES / "format-2/segment-text.json").read_text()
-    rows = FIXTURES / "format-2/rows.csv"
-    for *way, last in parts(json.loads(text)):
-        model = json.loads(text)
-        if way[:1] == ["options"] or (
-            way[:2] == ["reading", "columns"] and way[2:3] not in ([], ["spend"])
-        ):
-            continue
-        functools.reduce(operator.getitem, way, model)[last] = wrong
-        Path("bad.json").write_text(json.dumps(model))
-        with contextlib.suppress(mixscale.InputError):
-            assert len(mixscale.load("bad.json").predict(rows)) == 60
+@pytest.mark.parametrize(
+    "model", [m for m in MODELS if m.stem.startswith(("segment", "cmm"))], ids=name_of
+)
+def test_a_damaged_model_of_any_shape_is_an_input_error_or_does_no_harm(model):
+    rng, refused = random.Random(name_of(model)), 0
+    for _ in range(FUZZ_CASES):
+        Path("bad.json").write_text(json.dumps(damaged(json.loads(model.read_text()), rng)))
+        try:
+            loaded = mixscale.load("bad.json")
+            assert len(loaded.predict(rows_for(model), out="labels")) > 0
+            loaded.merge(0, 1).save("edited")
+            loaded._repr_html_()
+            loaded.to_sql("rows", names=True)
+        except mixscale.InputError:
+            refused += 1
+    assert refused > FUZZ_CASES / 2
 
 
 def test_no_model(census):
