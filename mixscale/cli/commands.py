@@ -237,6 +237,19 @@ def sql(call: Call, model: str, table: str, dialect: str) -> None:
     print(to_sql(load_model(model), table, dialect, settings.names, settings.as_of))
 
 
+@main.command(cls=Command, examples=("mixscale warm",))
+@options.switch("quiet", "Show no progress.")
+@action
+def warm(call: Call) -> None:
+    """Compile the kernels now, so that the first job is quick.
+
+    Use it when a container image is built.
+    """
+    from mixscale.pipeline import warm as warming
+
+    warming.warm(call.progress)
+
+
 @main.command(
     cls=Command, first=("date", "force"), examples=("mixscale run daily.toml --date 2026-03-01",)
 )
