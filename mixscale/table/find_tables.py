@@ -45,11 +45,7 @@ def find_tables(given: Sequence[Place], wanted: Wanted, snapshot: str | None) ->
     if others and not (files or tables or wanted.may_be_none):
         raise InputError(f"no file of {others[0]} has been committed to its {SPARK_SINK.name} yet.")
     snapshots = [kind.snapshot_of(place, snapshot) for place, kind in tables.values()]
-    roots = [each.root.identity() for each in snapshots]
-    if twice := [each for each in snapshots if roots.count(each.root.identity()) > 1]:
-        raise InputError(
-            f"the {twice[0].format} table {twice[0].root} is named twice. Name one snapshot of it."
-        )
+    _check_apart(snapshots, wanted.output)
     return Found(files, snapshots, warnings)
 
 
@@ -60,6 +56,20 @@ def check_snapshot_option(snapshot: str | None, tables: int) -> None:
             "--snapshot needs one Delta or Iceberg table as the input. Name the table's folder, or "
             "leave the option out."
         )
+
+
+def _check_apart(snapshots: list[Snapshot], output: Place | None) -> None:
+    """Refuse two snapshots of one table, and an output among a table's files."""
+    roots = [each.root.identity() for each in snapshots]
+    for snapshot, root in zip(snapshots, roots, strict=True):
+        table = f"the {snapshot.format} table {snapshot.root}"
+        if roots.count(root) > 1:
+            raise InputError(f"{table} is named twice. Name one snapshot of it.")
+        if output and output.identity().startswith(f"{root}/"):
+            raise InputError(
+                f"the output {output} is inside {table}, where cleaning the table would delete it. "
+                "Choose another --out."
+            )
 
 
 def _format_of_table(place: Place, markers: Markers) -> Format | None:

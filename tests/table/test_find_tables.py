@@ -69,6 +69,13 @@ def test_tables_and_files_can_be_named_together():
         assert "needs one Delta or Iceberg table" in refusal("describe", *inputs, "--snapshot", 0)
 
 
+def test_an_output_inside_a_table_and_two_snapshots_of_one_are_refused():
+    table = iceberg_table(events(0, 1).schema)
+    table.append(events(0, 4))
+    assert "would delete it" in refusal("fit", "lake/db/t", "--out", "lake/db/t/clusters")
+    assert "named twice" in refusal("describe", "lake/db/t", table.metadata_location)
+
+
 def batch(name, *files):
     entries = [
         {"path": f"hdfs://old/sink/k%3D1/part-{file}.parquet", "action": "add"} for file in files
