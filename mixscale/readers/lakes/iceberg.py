@@ -49,6 +49,10 @@ class _Files:
     def new_input(self, location: str) -> Any:
         """The one part of pyiceberg's FileIO that reading a manifest calls."""
         data = _content(self.place(location))
+        # Avro ends its header, after a zero, and then each block with the same 16 bytes. The library
+        # takes a file that was cut short for one that lists fewer files.
+        if data[-16:] not in data[:-16] and data[-17:-16] != b"\0":
+            raise ValueError(f"{posixpath.basename(location)} is truncated")
         return SimpleNamespace(location=location, open=lambda: io.BytesIO(data))
 
     def deletes(self, delete_file: Any, target: str) -> Iterator[Deletes]:

@@ -154,8 +154,17 @@ def test_a_folder_is_refused_if_the_table_was_made_again(table):
     assert "rival metadata files" in refusal("describe", FOLDER)
 
 
+def test_a_truncated_list_of_manifests_is_no_empty_table(table):
+    listed = Path(table.current_snapshot().manifest_list.removeprefix("file://"))
+    listed.write_bytes(listed.read_bytes()[:-40] + b"?" * 17)
+    assert "is truncated" in refusal("describe", current(table))
+
+
 def test_an_empty_table_and_a_damaged_one():
     table = iceberg_table(events(0, 1).schema)
+    assert "has no rows" in refusal("describe", current(table))
+    table.append(events(0, 2))
+    table.delete()
     assert "has no rows" in refusal("describe", current(table))
     current(table).write_text("{")
     assert "cannot read the log of the Iceberg table" in refusal("describe", current(table))
