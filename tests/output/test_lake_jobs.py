@@ -147,3 +147,15 @@ def test_workers_of_a_cluster_give_the_same_labels():
     run(*command, "--scheduler", "processes", "--workers", 1, "--out", "there")
     assert contents("there") == contents("here")
     assert len(labels_in("there")) == 830 - 134
+
+
+def test_a_log_in_a_lake_is_rolled_up_without_its_deleted_events():
+    append(
+        "t",
+        events(0, 60).append_column("who", [[f"c{i // 3}" for i in range(60)]]),
+        configuration=WITH_VECTORS,
+    )
+    set_vector("t", [0, 1, 2, 4])
+    run("fit", "t", "--per", "who", "--ignore", "id", "--k", 2, "--keep", "all", "--out", "out")
+    found = {row["who"]: row["events"] for row in labels_in("out").to_pylist()}
+    assert found == {"c1": 2} | {f"c{key}": 3 for key in range(2, 20)}
