@@ -15,6 +15,7 @@ from mixscale.settings import (
     RoleSettings,
     flag,
 )
+from mixscale.urls import without_secrets
 
 _ALL = "mixscale.help_all"
 _FIRST, _OUTPUT = "Most used", "Output"
@@ -27,6 +28,18 @@ _GROUPS: dict[str, Any] = {
     "Resources": Resources,
 }
 _TITLES = {field.name: title for title, group in _GROUPS.items() for field in fields(group)}
+
+
+class Group(click.Group):
+    """The commands. Click's own complaints repeat the arguments, and a URL among them may hold keys."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except click.exceptions.NoArgsIsHelpError:
+            raise
+        except click.UsageError as error:
+            raise click.UsageError(without_secrets(error.format_message()), error.ctx) from None
 
 
 class Command(click.Command):
