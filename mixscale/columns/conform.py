@@ -9,6 +9,7 @@ from pyarrow import types
 
 from mixscale.columns.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.columns.level_names import as_text
+from mixscale.columns.notations import DIGITS
 from mixscale.columns.schema import Field
 from mixscale.errors import InputError
 
@@ -37,8 +38,7 @@ def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
             column = pa.nulls(batch.num_rows, target)
         elif column.type != target or (field.reading and target == CODED_TEXT):
             try:
-                cells = column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
-                column = _read(cells, field, target)
+                column = _read(_one_array(column), field, target)
             except pa.ArrowException as error:
                 raise InputError(
                     f"column {field.name!r} in {file} cannot be read as {field.type}, its type in "
@@ -46,11 +46,21 @@ def conform(batch: pa.Table, fields: Sequence[Field], file: str) -> pa.Table:
                 ) from None
         if field.reading and field.kind == Kind.NUMBER:
             column = field.reading.without_placeholders(column)
+        if field.reading and field.reading.blank and target == CODED_TEXT:
+            column = field.reading.with_blanks(_one_array(column))
         columns.append(column)
     return pa.Table.from_arrays(columns, [field.name for field in fields])
 
 
+def _one_array(column: pa.Array | pa.ChunkedArray) -> pa.Array:
+    if isinstance(column, pa.Array):
+        return column
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
+
+
 def _read(cells: pa.Array, field: Field, target: pa.DataType) -> pa.Array:
+    if field.reading and field.reading.notation in DIGITS and kind_of(cells.type) == Kind.NUMBER:
+        cells = converted(cells, CODED_TEXT)
     if field.reading is None or kind_of(cells.type) != Kind.TEXT:
         return converted(cells, target)
     if target == CODED_TEXT:

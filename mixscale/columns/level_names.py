@@ -1,5 +1,7 @@
 """Values as level names, and the rule for when two names are one level."""
 
+import hashlib
+import re
 from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, wraps
 from typing import TypeVar
@@ -39,6 +41,29 @@ def as_text(values: pa.Array) -> pa.Array:
         return values.cast(pa.string())
     except pa.ArrowInvalid:
         return strings([(value or b"").hex() for value in values.to_pylist()])
+
+
+def shortened(names: pa.Array, longest: int) -> pa.Array:
+    """The names, with the end of any longer one replaced by a digest, so that it stays apart from others."""
+    if (pc.max(pc.binary_length(names)).as_py() or 0) <= longest:
+        return names
+    short = []
+    for name in names.to_pylist():
+        name = name.strip() if name and len(name) > longest else name or ""
+        if len(name) > longest:
+            # In the form in which SQL can work the digest out too.
+            whole = pc.utf8_normalize(strings([name]), "NFC")
+            digest = hashlib.md5(pc.utf8_lower(whole)[0].as_py().encode(), usedforsecurity=False)
+            ending = f"\u2026 #{digest.hexdigest()}"
+            name = whole[0].as_py()[: longest - len(ending)] + ending
+        short.append(name)
+    return strings(short)
+
+
+def digest_in(name: str) -> str | None:
+    """The digest at the end of a name that was shortened."""
+    match = re.search(r"\u2026 #([0-9a-f]{32})$", name)
+    return match[1] if match else None
 
 
 class _Names:

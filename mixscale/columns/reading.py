@@ -12,7 +12,8 @@ from pyarrow import types
 from mixscale.columns import dates, numerals
 from mixscale.columns.cells import from_numpy, matching, only, to_numpy
 from mixscale.columns.kinds import Kind
-from mixscale.columns.level_names import as_text, remembering_short_lists, strings
+from mixscale.columns.level_names import as_text, remembering_short_lists, shortened, strings
+from mixscale.columns.notations import DIGITS, Notation, Written
 
 GAP_WORDS = ("NA", "N/A", "n/a", "#N/A", "<NA>", "NULL", "null", "NaN", "nan", "?", "\\N")
 BOOLEAN = r"(?i)^(true|false)$"
@@ -44,6 +45,15 @@ class Reading:
     literal: bool = False
     # The levels of an ordinal column, lowest first.
     order: tuple[str, ...] | None = None
+    # How quantities are written, where that is more than a numeral or a date; and their unit, such as kg.
+    notation: Notation | None = None
+    measure: str | None = None
+    # Those of the gap words that the fit found in this column, such as 99. No --na takes them away.
+    no_answers: tuple[str, ...] = ()
+    # The level of a tick box's blanks.
+    blank: str | None = None
+    # The most characters in a level's name. Models before format 3 had no limit.
+    longest: int | None = None
 
     # What the fit saw, for those who write SQL against the input: whether its cells were text;
     # whether CAST reads them all; whether some had surrounding space; its gap words and dates.
@@ -58,6 +68,14 @@ class Reading:
         if types.is_dictionary(text.type):
             return self.values(text.dictionary, whole).take(text.indices)
         cells = cleaned(text, self.gap_words)
+        cells = self.written.plain(cells) if self.written else cells
+        if self.kind == Kind.DURATION:
+            seconds = numerals.parse(cells, ".", whole=False)
+            micros = np.rint(1e6 * to_numpy(seconds, np.nan))
+            real = np.abs(micros) < 2**63
+            return from_numpy(np.where(real, micros, 0).astype(np.int64), real).cast(
+                pa.duration("us")
+            )
         if self.kind == Kind.BOOLEAN:
             return pc.utf8_lower(only(cells, matching(cells, BOOLEAN))).cast(pa.bool_())
         if self.kind == Kind.NUMBER:
@@ -69,6 +87,18 @@ class Reading:
         names, kept = _renamed(text.dictionary, self)
         codes = text.indices if kept is None else kept.take(text.indices)
         return pa.DictionaryArray.from_arrays(codes, names, safe=False)
+
+    def with_blanks(self, levels: pa.DictionaryArray) -> pa.DictionaryArray:
+        """A tick box's levels, with `blank` in place of each gap."""
+        names = pa.concat_arrays([levels.dictionary, strings([self.blank or ""])])
+        last = len(names) - 1
+        places = np.where(_valid(cleaned(names, self.gap_words)), np.arange(len(names)), last)
+        codes = places.astype(np.int32)[to_numpy(levels.indices, last)]
+        return pa.DictionaryArray.from_arrays(from_numpy(codes), names, safe=False)
+
+    @property
+    def written(self) -> Written | None:
+        return Written(self.notation, self.measure) if self.notation else None
 
     @cached_property
     def placeholders(self) -> list[float]:
@@ -94,11 +124,23 @@ class Reading:
 
     def spelled(self, values: pa.Array) -> pa.Array:
         """Numbers or dates as text that this reading gives back."""
+        if self.notation in DIGITS:
+            digits = pc.replace_substring(as_text(values), "-", "")
+            return pc.utf8_slice_codeunits(
+                digits, 0, 8 if self.notation == Notation.DAY_DIGITS else 6
+            )
+        if self.kind == Kind.DURATION:
+            seconds = np.rint(to_numpy(values) / 1e6).astype(int).tolist()
+            return strings([f"{s // 3600}:{s // 60 % 60:02}:{s % 60:02}" for s in seconds])
+        if self.kind in (Kind.TIME, Kind.TIMESTAMP) and types.is_integer(values.type):
+            return as_text(values.cast(self._time_type))
         if self.kind == Kind.NUMBER and self.unit == "%":
             percent = from_numpy(np.round(100 * to_numpy(values, 0, np.float64), 10))
             text = pc.replace_substring_regex(as_text(percent), r"(.)$", r"\1%")
         else:
             text = as_text(values)
+        if self.measure:
+            text = pc.replace_substring_regex(text, r"(.)$", rf"\1 {self.measure}")
         return pc.replace_substring(text, ".", ",") if self.decimal == "," else text
 
     def _named(self, cells: pa.Array) -> pa.Array | None:
@@ -119,10 +161,15 @@ class Reading:
             return pc.coalesce(pc.replace_substring_regex(digits, r"^(-?)0+(\d)", r"\1\2"), named)
         return named
 
+    @property
+    def _time_type(self) -> pa.DataType:
+        zone = "UTC" if self.zoned else None
+        return pa.time64("us") if self.kind == Kind.TIME else pa.timestamp("us", zone)
+
     def _times(self, cells: pa.Array) -> pa.Array:
-        target = pa.timestamp("us", "UTC" if self.zoned else None)
+        target = self._time_type
         if self.kind == Kind.TIME:
-            target, formats = pa.time64("us"), (dates.TIME_OF_DAY,)
+            formats = (dates.TIME_OF_DAY,)
         else:
             formats = dates.formats_in(self.date_order)  # type: ignore[assignment]
             if (values := dates.iso_values(cells)) is not None:
@@ -139,6 +186,7 @@ def _renamed(text: pa.Array, reading: Reading) -> tuple[pa.Array, pa.Array | Non
     names = pc.utf8_trim_whitespace(text) if reading.trimmed else text
     if (named := reading._named(cells)) is not None:
         names = pc.coalesce(named, names)
+    names = shortened(names, reading.longest) if reading.longest else names
     places = from_numpy(np.arange(len(cells), dtype=np.int32))
     return names, only(places, _valid(cells)) if cells.null_count else None
 

@@ -62,6 +62,11 @@ class Field:
         """Whether the roll-up worked it out, so that there is nothing to guess about it."""
         return self.derived is not None and self.derived.aggregate != Aggregate.VALUE
 
+    def as_tick_box(self, blank: str) -> "Field":
+        """The column as levels, of which its gaps are one."""
+        reading = replace(self.reading or Reading(self.kind), levels=True, blank=blank)
+        return replace(self, type=pa.string(), reading=reading, copy=self.copy or self.type)
+
     @property
     def copied(self) -> "Field":
         """The column as the user has it, to be read beside its values and written out again."""
@@ -71,7 +76,8 @@ class Field:
         # Text becomes numbers or dates only where that loses nothing.
         reading = None
         if kind != Kind.TEXT and self.reading and self.reading.from_text:
-            reading = Reading(kind, gap_words=self.reading.gap_words)
+            words = [word for word in self.reading.gap_words if word not in self.reading.no_answers]
+            reading = Reading(kind, gap_words=tuple(words))
         return replace(
             self,
             name=f"\x1f{self.name}",

@@ -10,6 +10,7 @@ import re
 import numpy as np
 from pyarrow import types
 
+from mixscale.columns.level_names import digest_in
 from mixscale.columns.reading import Reading
 from mixscale.columns.schema import Kind
 from mixscale.explain.conditions import Among, Condition, Cut
@@ -35,12 +36,15 @@ def _cut(cut: Cut) -> str:
 
 def _among(among: Among) -> str:
     subject = among.subject
-    named = [code for code in among.codes if code != subject.gap]
+    # A tick box's blanks are a level to the model, and gaps in the table.
+    blank = subject.field.reading and subject.field.reading.blank
+    gap = subject.levels.index(blank) if blank in subject.levels else subject.gap
+    named = [code for code in among.codes if code != gap]
     cell, spellings = _level(subject, [text for code in named for text in subject.spellings[code]])
     tests = [_one_of(cell, spellings, among.negated)] if spellings else []
-    if subject.gap in among.codes:
+    if gap in among.codes:
         tests.append(_is_gap(subject, cell, among.negated))
-    elif among.negated and subject.has_gaps and tests:
+    elif among.negated and (subject.has_gaps or blank) and tests:
         return f"coalesce({tests[0]}, TRUE)"
     if len(tests) < 2:
         return tests[0] if tests else str(among.negated).upper()
@@ -56,14 +60,20 @@ def _level(subject: Category, spellings: list[str]) -> tuple[str, list[str]]:
         # Bytes are named by their text, or in hexadecimal where they hold none.
         return f"lower(hex({cell}))", spellings + [s.encode().hex() for s in spellings]
     if reading and reading.kind != Kind.TEXT:
-        return seen_cell(name, reading, not subject.has_gaps, whole, signed=True), spellings
+        tidy = not (subject.has_gaps or reading.blank)
+        return seen_cell(name, reading, tidy, whole, signed=True), spellings
     if reading is None or not reading.from_text:
         return cell, spellings
     if whole:
         return f"TRY_CAST({cell} AS HUGEINT)", spellings
     # The levels 7 and 7.0 were read as one.
     longer = [f"{text}.0" for text in spellings if _WHOLE.fullmatch(text) and not reading.literal]
-    return seen_text(name) if reading.trimmed and reading.padded else cell, spellings + longer
+    text = seen_text(name)
+    cell = text if reading.trimmed and reading.padded else cell
+    if any(map(digest_in, spellings)):
+        digest = f"md5(lower(nfc_normalize({text})))"
+        cell = f"CASE WHEN length({text}) > {reading.longest} THEN {digest} ELSE {cell} END"
+    return cell, [digest_in(spelling) or spelling for spelling in spellings] + longer
 
 
 def _is_gap(subject: Category, cell: str, negated: bool) -> str:
@@ -72,7 +82,8 @@ def _is_gap(subject: Category, cell: str, negated: bool) -> str:
         # Only a text file is looked through whole for the words that it uses.
         words = (reading.gaps_seen if reading.trimmed else reading.gap_words) if reading else ()
         return _one_of(f"coalesce({seen_text(subject.name)}, '')", ["", *words], negated)
-    cell = f"nullif({cell}, 'NaN')" if types.is_floating(subject.field.type) else cell
+    floats = types.is_floating(subject.field.stored or subject.field.type) and not reading
+    cell = f"nullif({cell}, 'NaN')" if floats else cell
     return f"{cell} IS {'NOT ' * negated}NULL"
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from mixscale.columns.dates import ORDERS
 from mixscale.columns.kinds import Kind
+from mixscale.columns.notations import Notation
 from mixscale.columns.numerals import STYLES
 from mixscale.columns.reading import Reading
 from mixscale.columns.remembered import FileLayout, Remembered
@@ -28,7 +29,10 @@ def remembered_from(stored: dict[str, Any]) -> Remembered:
 
 def reading_document(reading: Reading) -> dict[str, Any]:
     """A column's reading as JSON values."""
-    return asdict(reading) | {"kind": str(reading.kind)}
+    return asdict(reading) | {
+        "kind": str(reading.kind),
+        "notation": optional(str, reading.notation),
+    }
 
 
 def reading_from(stored: dict[str, Any]) -> Reading:
@@ -44,6 +48,12 @@ def reading_from(stored: dict[str, Any]) -> Reading:
         date_order=stored["date_order"],
         unit=optional(text_of, stored["unit"]),
         order=optional(texts_of, stored["order"]),
+        # Format 2 has none of these.
+        notation=optional(Notation, stored.get("notation")),
+        measure=optional(text_of, stored.get("measure")),
+        no_answers=texts_of(stored.get("no_answers", ())),
+        blank=optional(text_of, stored.get("blank")),
+        longest=optional(int, stored.get("longest")),
         **{name: stored[name] for name in _FLAGS},
         **{name: texts_of(stored[name]) for name in _LISTS},  # type: ignore[arg-type]
     )

@@ -6,7 +6,7 @@ and stops at a cell that it cannot read. A rule is about cells that have all bee
 `seen_cell` takes the same steps without the checks.
 """
 
-from mixscale.columns import numerals
+from mixscale.columns import notations, numerals
 from mixscale.columns.kinds import Kind
 from mixscale.columns.reading import Reading
 from mixscale.errors import InputError
@@ -33,11 +33,16 @@ def read_cell(name: str, reading: Reading, steps: Steps) -> str:
         return f"CASE WHEN ABS({value}) <= {LARGEST} THEN {value} END"
     text = trimmed_text(name, steps)
     level = without_zeros(name, text, text, reading, steps.dialect)
-    return f"CASE WHEN NOT {is_missing(name, text, reading, steps)} THEN {level} END"
+    gap = steps.dialect.string(reading.blank) if reading.blank else "NULL"
+    return f"CASE WHEN {is_missing(name, text, reading, steps)} THEN {gap} ELSE {level} END"
 
 
 def quantity(name: str, reading: Reading, steps: Steps, anchor: int = 0) -> str:
     """A double: a number less its anchor, or a time in seconds. A gap is NULL, NaN or infinite."""
+    if reading.kind == Kind.DURATION and reading.notation:
+        text = trimmed_text(name, steps)
+        seconds = _seconds(steps.let(_rewritten(text, reading, steps.dialect)), steps.dialect)
+        return _or_failure(name, text, seconds, reading, steps)
     if reading.kind in (Kind.DATE, Kind.TIMESTAMP, Kind.TIME, Kind.DURATION):
         return f"{steps.dialect.double(_micros(name, reading, steps))} / 1e6"
     value = _number(name, reading, steps, anchor)
@@ -115,7 +120,7 @@ def written_instant(name: str, reading: Reading, steps: Steps) -> tuple[str, str
     local = reading.from_text and not reading.plain
     if local:
         orders = {r"\.": "dmy"} | ({"[-/]": reading.date_order} if reading.date_order else {})
-        iso = _first_days(iso, reading, dialect)
+        iso = written = steps.let(_rewritten(text, reading, dialect))
         for mark, order in ({"[/.]": "ymd"} | orders).items():
             parts = (r"(\d{4})" if part == "y" else r"(\d\d?)" for part in order)
             ymd = "-".join(f"\\{order.index(part) + 1}" for part in "ymd")
@@ -132,7 +137,7 @@ def written_instant(name: str, reading: Reading, steps: Steps) -> tuple[str, str
         for form, ending in endings.items()
     )
     micros = dialect.micros(f"CAST(CASE {branches} END AS {dialect.INSTANT})")
-    if local and (other := _local_time(text, reading, dialect)):
+    if local and (other := _local_time(written, reading, dialect)):
         micros = f"COALESCE({micros}, {dialect.micros(other)})"
     return text, dialect.column_micros(cell, micros)
 
@@ -156,7 +161,8 @@ def _number(name: str, reading: Reading, steps: Steps, anchor: int) -> str:
         typed = dialect.double(dialect.text(cell))
         read = f"CASE LOWER({text}) WHEN 'true' THEN 1e0 WHEN 'false' THEN 0e0 END"
     else:
-        read = written_number(text, reading, dialect)
+        bare = steps.let(_rewritten(text, reading, dialect)) if reading.notation else text
+        read = written_number(bare, reading, dialect)
     if reading.plain and not reading.strays and not boolean:
         read = dialect.double(text)
     elif not reading.strays:
@@ -197,15 +203,30 @@ def _micros(name: str, reading: Reading, steps: Steps) -> str:
             f"column {name!r} is a {reading.kind}, which {dialect.title} cannot turn into "
             "seconds. Fit on a number."
         )
-    # A stray word is a gap where the fit met such. Text with digits may be a date that SQL cannot read.
-    wrong = dialect.matches(text, r"\d") if reading.strays else "TRUE"
-    failure = _failure(name, text, dialect)
-    refused = f"CASE WHEN {wrong} AND NOT {_is_gap(text, reading, steps)} THEN {failure} END"
-    return f"COALESCE({dialect.double(micros)}, {refused})"
+    return _or_failure(name, text, dialect.double(micros), reading, steps)
+
+
+def _or_failure(name: str, text: str, time: str, reading: Reading, steps: Steps) -> str:
+    """A time, or NULL for a gap. Where the fit met stray words, they are gaps too."""
+    # Other text with digits may be a time that only SQL cannot read.
+    wrong = steps.dialect.matches(text, r"\d[-/.: ]\w") if reading.strays else "TRUE"
+    failure = f"CASE WHEN {wrong} THEN {_failure(name, text, steps.dialect)} END"
+    return f"CASE WHEN NOT {_is_gap(text, reading, steps)} THEN COALESCE({time}, {failure}) END"
+
+
+def _seconds(text: str, dialect: Dialect) -> str:
+    parts = (
+        f"{dialect.double(dialect.replaced(text, notations.DURATION, part))} * {size}"
+        for part, size in zip((r"0\1", r"0\2", r"0\3", r"0\4"), notations.SECONDS, strict=True)
+    )
+    fits = f"{text} <> '' AND {dialect.matches(text, notations.DURATION)}"
+    return f"CASE WHEN {fits} THEN {' + '.join(parts)} END"
 
 
 def _seen_value(name: str, reading: Reading, whole: bool, signed: bool) -> str:
-    text = seen_text(name)
+    text = _rewritten(seen_text(name), reading, RULES)
+    if reading.kind == Kind.DURATION:
+        return f"TO_SECONDS({_seconds(text, RULES)})"
     if reading.kind == Kind.BOOLEAN:
         return RULES.cast(text, "BOOLEAN")
     if reading.kind != Kind.NUMBER:
@@ -221,7 +242,7 @@ def _seen_time(text: str, reading: Reading) -> str:
     if reading.kind == Kind.TIME:
         return _clock(text, RULES)
     target = RULES.INSTANT if reading.zoned else reading.kind.upper()
-    value = RULES.cast(_first_days(text, reading, RULES), target)
+    value = RULES.cast(text, target)
     if not reading.plain and (local := _local_time(text, reading, RULES)):
         value = f"COALESCE(CAST({local} AS {target}), {value})"
     # A word for a gap that is itself a date would be read as one.
@@ -247,10 +268,12 @@ def _local_time(text: str, reading: Reading, dialect: Dialect) -> str | None:
     return dialect.parsed_time(text, formats) if formats else None
 
 
-def _first_days(text: str, reading: Reading, dialect: Dialect) -> str:
-    for form in reading.date_formats:
-        for pattern, replacement in _PERIODS.get(form, ()):
-            text = dialect.replaced(text, pattern, replacement)
+def _rewritten(text: str, reading: Reading, dialect: Dialect) -> str:
+    """Text without its notation, and with days in place of months and quarters."""
+    rewrites = reading.written.rewrites if reading.written else []
+    periods = [rewrite for form in reading.date_formats for rewrite in _PERIODS.get(form, ())]
+    for pattern, replacement in rewrites + periods:
+        text = dialect.replaced(text, pattern, replacement)
     return text
 
 

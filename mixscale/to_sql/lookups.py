@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.columns import dates
-from mixscale.columns.level_names import level_keys, strings
+from mixscale.columns.level_names import digest_in, level_keys, strings
 from mixscale.columns.reading import Reading
 from mixscale.columns.schema import Kind
 from mixscale.errors import InputError
@@ -50,6 +50,13 @@ class LevelFinder:
                 f"column {name!r} has levels of the kind {reading.kind}, which each database spells "
                 "in its own way. Fit on text or on a number."
             )
+        if reading.longest and any(map(digest_in, levels)):
+            raise InputError(
+                f"column {name!r} has a level of more than {reading.longest} characters, of which the model "
+                f"keeps too little for SQL. Shorten that cell or --ignore {name}, and fit again."
+            )
+        if reading.blank in levels:
+            gap = numbers[levels.index(reading.blank)]
         dialect, cell = self.steps.dialect, self.steps.dialect.column(name)
         text = cells.trimmed_text(name, self.steps)
         spelling, instants = self._spelling(cell, text, reading), _are_instants(reading, levels)
