@@ -55,6 +55,15 @@ _HINTS = {
 _COUNTED = (
     r"^(n|num|count|total|sum|avg|mean|median|unique|distinct) | (of|per|by) | (count|length|age)$"
 )
+_QUANTITY = (
+    "amount|price|cost|value|revenue|sales|income|salary|profit|budget|balance|assets|cap|gdp|gross|"
+    "spend|total|sum|mean|count|population|pop|views|streams|size|bytes|area|volume|distance|"
+    "time|timestamp|ts|epoch|date|at|ms|ns|seconds|duration|usd|eur|cents"
+)
+# A table gives these by number where it must not give their names.
+_PARTIES = (
+    "agent|agency|company|employer|broker|dealer|vendor|supplier|merchant|store|branch|school"
+)
 _ADDRESS = r"(?i)^\s*((https?://|www\.)\S+|[^@\s]+@[^@\s]+\.\w+)\s*$"
 _PHONE = r"^\+\d[\d ().-]{7,}$|^\(\d{2,4}\) ?\d[\d -]{5,}$"
 
@@ -77,6 +86,16 @@ def hint_of(name: str) -> Hint | None:
     if re.search(_COUNTED, words):
         return None
     return next((hint for hint, pattern in _HINTS.items() if re.fullmatch(pattern, words)), None)
+
+
+def names_a_quantity(name: str) -> bool:
+    """Whether a name has a word for something that is measured."""
+    return bool(re.search(rf"\b({_QUANTITY})s?\b", words_of(name)))
+
+
+def names_a_party(name: str) -> bool:
+    """Whether a name is only a word such as `agent`, whose numbers are then likely to be codes."""
+    return bool(re.fullmatch(_PARTIES, words_of(name)))
 
 
 def judge_numbers(name: str, sample: np.ndarray) -> Naming | None:

@@ -92,3 +92,28 @@ def test_a_sorted_file_does_not_pass_its_levels_off_as_keys(group, monkeypatch):
 def test_numbers_are_found_behind_a_sorted_run_of_words():
     cells = ["unknown"] * 17_000 + [str(n % 5000) for n in range(400_000)]
     assert roles_of(written({"x": cells})) == {"x": "numeric"}
+
+
+def test_long_whole_numbers_that_never_repeat_are_a_key_unless_they_look_measured():
+    rng = np.random.default_rng(0)
+    table = {
+        "parcel": rng.integers(10**6, size=300)
+        + np.repeat([526_000_000, 1_007_000_000], [280, 20]),
+        "drawn": rng.integers(10**9, size=300),
+        "hashed": rng.integers(-(2**63), 2**63 - 1, size=300),
+        "revenue": rng.integers(10**8, 10**9, size=300),
+        "tailed": rng.lognormal(18, 1, 300).astype(int),
+        "bell": rng.normal(5e8, 5e7, 300).astype(int),
+        "seen": rng.integers(16 * 10**8, 17 * 10**8, size=300),
+    }
+    found = mixscale.describe(table)
+    left_out = [name for name, column in found["columns"].items() if column["role"] == "ignored"]
+    assert left_out == ["parcel", "drawn", "hashed"]
+    assert [text.split("'")[1] for text in found["warnings"]] == [*left_out, "bell", "seen"]
+    assert roles_of(table, numeric="drawn")["drawn"] == "numeric"
+
+
+def test_numbers_under_the_name_of_a_party_are_warned_of():
+    table = {"agent": [9, 240, 14, 9] * 10, "agents": [9, 240, 14, 9] * 10}
+    (warning,) = mixscale.describe(table)["warnings"]
+    assert "--categorical agent " in warning

@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mixscale.columns.cells import NumberReader
-from mixscale.columns.keys import hint_of
+from mixscale.columns.keys import hint_of, names_a_party
+from mixscale.columns.scales import MOST_STEPS, scale_of
 from mixscale.columns.schema import Kind, kind_of
 from mixscale.columns.totals_row import REMEDY
 from mixscale.errors import InputError, counted, listing
@@ -15,7 +16,7 @@ from mixscale.methods.registry import power_of, resolve
 from mixscale.parallel.runner import Runner
 from mixscale.profile.levels import LevelTable
 from mixscale.profile.normalisation import needs_distribution
-from mixscale.profile.oddities import is_serial, totals_row
+from mixscale.profile.oddities import is_long_key, is_serial, totals_row
 from mixscale.profile.roles import (
     DOUBTFUL,
     Role,
@@ -31,6 +32,7 @@ from mixscale.table.table import Table
 
 # Carries out a survey under a title, or declines with None.
 Surveyor = Callable[[str, Survey], Profile | None]
+_LONG = "its long whole numbers never repeat"
 
 
 @dataclass(frozen=True)
@@ -127,6 +129,15 @@ class Profiled:
             if not (choice := self.choices[name]).named
             and choice.field.stored is not None
             and kind_of(choice.field.stored) == Kind.TEXT
+            and not (choice.field.reading and choice.field.reading.notation)
+        ]
+        ordered = self.roles.order_scales
+        scales = [
+            name
+            for name in self.used(Role.ORDINAL if ordered else Role.CATEGORICAL)
+            if not self.choices[name].named
+            and 2 < len(levels := self.levels[name].names) <= MOST_STEPS
+            and len(scale_of(levels) or ()) > 2
         ]
         notes = [
             f"few different whole numbers in {listing(codes, 6)}: read as quantities. "
@@ -134,8 +145,15 @@ class Profiled:
             f"the numbers in {listing(named, 6)} are read as levels, since the names are those of keys or "
             "codes. If they are quantities, name them in --numeric.",
             f"the text in {listing(texts, 6)} is read as numbers or dates. For levels, pass --categorical.",
+            f"the levels of {listing(scales, 4)} are steps on a scale, and are read "
+            + (
+                "in order. --categorical keeps them apart without one."
+                if ordered
+                else "without their order. --order-scales gives it to them."
+            ),
         ]
-        return [note for note, names in zip(notes, (codes, named, texts), strict=True) if names]
+        columns = codes, named, texts, scales
+        return [note for note, names in zip(notes, columns, strict=True) if names]
 
 
 def profile_table(
@@ -161,7 +179,8 @@ def profile_table(
         state = _surveyed(state, runner, "Profiling", surveyor=first)
         if anchored := _anchored(state):
             state = _surveyed(replace(state, readers=readers | anchored), runner, "Profiling again")
-        state = _with_totals_noticed(_reconsidered(replace(state, raw=state.profile)))
+        state = _reconsidered(replace(state, raw=state.profile))
+        state = _with_totals_noticed(_with_keys_noticed(state))
     if state.settings.missing == "drop" and any(map(state.gaps, required := state.used())):
         state = _surveyed(state, runner, "Profiling complete rows", tuple(required))
         state = _reconsidered(state, " in the complete rows")
@@ -247,6 +266,31 @@ def _reconsidered(state: Profiled, when: str = "") -> Profiled:
     return replace(state, choices=choices)
 
 
+def _with_keys_noticed(state: Profiled) -> Profiled:
+    """Leave out the numbers that are plainly keys whatever their name, and warn of those that may be."""
+    choices, warnings = dict(state.choices), []
+    for name in state.used(Role.NUMERIC):
+        choice, summary = choices[name], state.raw.numbers[name]
+        if choice.named or choice.field.kind != Kind.NUMBER or not summary.whole:
+            continue
+        key = is_long_key(state.table, state.readers[name], summary)
+        if key:
+            choices[name] = RoleChoice(choice.field, Role.IGNORED, reason=f"an identifier: {_LONG}")
+            warnings.append(
+                f"left out column {name!r} as a key: {_LONG}. --numeric {name} brings it back."
+            )
+        elif key is not None:
+            warnings.append(
+                f"column {name!r} is read as a quantity, though {_LONG}. If it is a key, --ignore it."
+            )
+        elif len(summary.probed) > 2 and names_a_party(name):
+            warnings.append(
+                f"column {name!r} is read as a quantity, though its name suggests that its whole numbers "
+                f"are codes. If they are, pass --categorical {name} or --ignore {name}."
+            )
+    return replace(state, choices=choices, noticed=(*state.noticed, *warnings))
+
+
 def _with_totals_noticed(state: Profiled) -> Profiled:
     if state.roles.row_weight is not None or any(REMEDY in text for text in state.table.warnings):
         return state
@@ -256,7 +300,7 @@ def _with_totals_noticed(state: Profiled) -> Profiled:
         if not state.choices[name].field.derived
     }
     warning = totals_row(state.table, state.readers, numbers)
-    return replace(state, noticed=(warning,)) if warning else state
+    return replace(state, noticed=(*state.noticed, warning)) if warning else state
 
 
 def _without_place(doubt: str | None, table: Table) -> str:
