@@ -236,6 +236,7 @@ def _forms(found: Evidence, values: pa.Array) -> dict[str, Array]:
 
 def _date_forms(found: Evidence, values: pa.Array) -> dict[str, Array]:
     forms = {"clock": dates.parse(values, (dates.TIME_OF_DAY,)).formats >= 0}
+    forms["past a day"] = matching(values, r"^\d\d:[0-5]\d:[0-5]\d") & ~forms["clock"]
     marks = {name: np.zeros(len(values), bool) for name in ("zoned", "ordered", "short", "month")}
     for order in dates.ORDERS:
         formats = dates.formats_in(order)

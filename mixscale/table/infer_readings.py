@@ -3,9 +3,11 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import pyarrow as pa
 
+from mixscale import limits
 from mixscale.columns.copy_type import copy_type
 from mixscale.columns.evidence import WORDS, Evidence
 from mixscale.columns.infer_type import Habits, Verdict, as_levels, infer, na_is_a_code
@@ -19,9 +21,8 @@ from mixscale.errors import listing
 from mixscale.settings import ReadingSettings
 
 _INSTANTS = (Kind.DATE, Kind.TIMESTAMP)
-_INTERVAL = re.compile(
-    r"[(\[](-?(?:[\d.]+(?:e[-+]?\d+)?|inf)), ?-?(?:[\d.]+(?:e[-+]?\d+)?|inf)[)\]]"
-)
+_END = r"(-?(?:[\d.]+(?:e[-+]?\d+)?|inf))"
+_INTERVAL = re.compile(rf"[(\[]{_END}, ?{_END}[)\]]")
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,6 @@ class Settler:
     """What bears on all the columns of a table."""
 
     table: str
-    settings: ReadingSettings
     habits: Habits
     # Whether NA is this table's word for a gap, as a column of numbers shows.
     na_is_a_gap: bool
@@ -60,7 +60,7 @@ class Settler:
     ) -> "Settler":
         habits = Habits.of(list(columns), settings.decimal, settings.date_order, likely)
         gap = any("NA" in found.gap_words and not na_is_a_code(found) for found in columns)
-        return cls(table, settings, habits, gap, released)
+        return cls(table, habits, gap, released)
 
     def settled(self, field: Field, request: ColumnRequest, text: Text | None) -> Field:
         """The field, with its reading and the type that this gives it."""
@@ -70,7 +70,12 @@ class Settler:
     def _of_values(self, field: Field, request: ColumnRequest) -> Field:
         if field.kind == Kind.TEXT or self.as_released:
             return field
-        reading = Reading(field.kind, gap_words=request.gap_words, zoned=is_zoned(field.type))
+        reading = Reading(
+            field.kind,
+            gap_words=request.gap_words,
+            zoned=is_zoned(field.type),
+            no_answers=request.known.no_answers if request.known else (),
+        )
         changes = field.kind == Kind.NUMBER and reading.placeholders
         return replace(field, reading=reading, copy=field.type if changes else None)
 
@@ -105,7 +110,7 @@ class Settler:
             order=field.order
             or (interval_order(found) if text.whole and not request.as_levels else None),
             stored=None if text.typeless else field.stored,
-            copy=None if not is_text and copy == arrow_type else copy,
+            copy=None if not (is_text or reading.no_answers) and copy == arrow_type else copy,
         )
 
     def _verdict(self, field: Field, request: ColumnRequest, text: Text) -> Verdict:
@@ -117,6 +122,7 @@ class Settler:
             gap_words=tuple(word for word in request.gap_words if word not in order),
             trimmed=text.typeless,
             literal=any(re.search(r"\.0+$", level) for level in order),
+            longest=None if order or self.as_released else limits.LEVEL_CHARACTERS,
             from_text=True,
             padded=found.forms["padded"] > 0,
             gaps_seen=tuple(sorted(found.gap_words)),
@@ -133,7 +139,7 @@ class Settler:
         else:
             verdict = infer(field.name, found, base, habits, request.as_numbers)
         if verdict.reading.levels:
-            return self._with_gap_words(verdict, text)
+            return verdict if request.listed_gaps else self._with_gap_words(verdict, text)
         example = found.examples.get("separated", "")
         if "," in example and not (
             text.typeless or verdict.remark or habits.decimal or found.proven(*STYLES)
@@ -146,7 +152,7 @@ class Settler:
         """Among levels, a gap word may be a level too. Say which it was taken for."""
         found, reading = text.found, verdict.reading
         seen = [word for word in reading.gaps_seen if word in reading.gap_words]
-        if self.settings.na is not None or verdict.remark:
+        if verdict.remark:
             return verdict
         if na_is_a_code(found) and "NA" in seen:
             if self.na_is_a_gap:
@@ -165,7 +171,7 @@ class Settler:
         return verdict
 
     def _as_known(self, field: Field, known: Reading) -> Field:
-        doubt = field.doubt
+        field, doubt = field.as_tick_box(known.blank) if known.blank else field, field.doubt
         instants = known.kind in _INSTANTS and field.kind in _INSTANTS and not known.levels
         if instants and known.zoned != is_zoned(field.type):
             here, there = ("without", "with") if known.zoned else ("with", "without")
@@ -183,16 +189,21 @@ class Settler:
 
 
 def interval_order(found: Evidence) -> tuple[str, ...] | None:
-    """The order of levels that are all intervals, as `cut` and `qcut` write them."""
+    """The order of levels that fit together as intervals, as `cut` and `qcut` write them."""
     if not 1 < len(found.words) <= WORDS or found.numbers or found.times:
         return None
-    matches = {word: _INTERVAL.fullmatch(word) for word in found.words}
+    matches = filter(None, map(_INTERVAL.fullmatch, found.words))
     try:
-        lows = {word: float(match[1]) for word, match in matches.items() if match}
+        spans = sorted((float(match[1]), float(match[2]), match[0]) for match in matches)
     except ValueError:
         return None
-    distinct = len(set(lows.values())) == len(matches)
-    return tuple(sorted(lows, key=lows.__getitem__)) if distinct else None
+    if len(spans) < len(found.words) or any(low > high for low, high, _ in spans):
+        return None
+    steps = [after[0] - before[1] for before, after in pairwise(spans)]
+    # Nobody writes a point with two kinds of bracket. Other pairs must join up, as points would not.
+    half_open = any(word[0] + word[-1] in ("(]", "[)") for word in found.words)
+    fit = min(steps) >= 0 and (half_open or set(steps) <= {0, 1})
+    return tuple(word for _, _, word in spans) if fit else None
 
 
 def _without_na(reading: Reading) -> Reading:

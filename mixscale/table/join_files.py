@@ -11,6 +11,7 @@ from mixscale.columns.evidence import Evidence
 from mixscale.columns.infer_type import agreed
 from mixscale.columns.keys import hint_of
 from mixscale.columns.kinds import Kind, kind_of, plain_type
+from mixscale.columns.notations import DIGITS
 from mixscale.columns.requests import ColumnRequest
 from mixscale.columns.schema import Field, unify
 from mixscale.readers import hive
@@ -23,7 +24,9 @@ from mixscale.readers.stage import Stage
 from mixscale.table.infer_readings import Settler, Text, interval_order
 from mixscale.table.key_columns import with_names_marked
 from mixscale.table.preview import Window, windows
+from mixscale.table.survey_answers import Answers
 from mixscale.table.text_evidence import examined, glimpse
+from mixscale.table.written_quantities import with_notations
 
 Source = ParquetFile | LakeFile | StagedText | Frame
 
@@ -46,6 +49,7 @@ class Joined:
         }.items():
             joined.fields.setdefault(key, Field(key, value.type))
         stage.warnings += [text for file in joined._texts for text in file.warnings]
+        stage.warnings += stage.requests.unmatched(joined.fields)
         if joined.pieces:
             joined._settle(stage.requests.of(joined.fields))
         return joined
@@ -100,6 +104,9 @@ class Joined:
             )
             for name, field in self.fields.items()
         }
+        self.fields |= with_notations(
+            self.fields, requests, texts, settler.habits, self.pieces, self.stage.each
+        )
         self._restage()
         candidates = [
             field
@@ -115,6 +122,7 @@ class Joined:
         if self._texts:
             looked = windows(self.pieces, [field.name for field in candidates])
         self.fields |= with_names_marked(candidates, looked, self.pieces)
+        self.fields |= Answers(self.pieces, requests, self.stage).read(self.fields, texts)
 
     def _gathered(
         self,
@@ -226,6 +234,7 @@ def _bears_out(field: Field, found: Evidence) -> bool:
     if field.kind == Kind.NUMBER:
         return not dates and not (floats and field.reading and field.reading.decimal == ",")
     if field.kind in (Kind.DATE, Kind.TIMESTAMP):
-        return not integers and not floats
+        digits = field.reading is not None and field.reading.notation in DIGITS
+        return digits or not (integers or floats)
     # An integer's text can be made again from it.
     return not floats and not dates and not (integers and field.kind not in (Kind.TEXT, Kind.EMPTY))

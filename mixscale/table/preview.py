@@ -1,6 +1,6 @@
 """A bounded look at a table's cells. Which rows it sees depends on the input alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from itertools import accumulate, islice
 from typing import NamedTuple
@@ -10,7 +10,9 @@ import pyarrow as pa
 
 from mixscale import cancellation
 from mixscale.columns.cells import from_numpy
-from mixscale.readers.batches import Piece, rows_within_bytes
+from mixscale.columns.conform import conform_all
+from mixscale.columns.schema import Field
+from mixscale.readers.batches import Piece, rows_per_batch, rows_within_bytes
 
 LOOKED_ROWS = 2**14
 _WINDOWS, _PIECES_IN_A_WINDOW = 8, 16
@@ -23,15 +25,15 @@ class Window(NamedTuple):
     cells: pa.Table
 
 
-def windows(pieces: Sequence[Piece], names: Sequence[str]) -> list[Window]:
+def windows(pieces: Sequence[Piece], names: Sequence[str], rows: int = LOOKED_ROWS) -> list[Window]:
     """Runs of neighbouring rows at evenly spaced places; all the rows of a small table."""
     if not names or not pieces:
         return []
     starts = _spread(pieces, _WINDOWS)
-    small = sum(piece.rows for piece in pieces) <= LOOKED_ROWS
+    small = sum(piece.rows for piece in pieces) <= rows
     found = []
     for start, end in zip(starts, [*starts[1:], len(pieces)], strict=True):
-        wanted = LOOKED_ROWS if small else LOOKED_ROWS // len(starts)
+        wanted = rows if small else rows // len(starts)
         wanted = rows_within_bytes(wanted, pieces[start].row_bytes * len(starts))
         for piece in islice(pieces[start:end], _PIECES_IN_A_WINDOW):
             with closing(piece.read(names, wanted)) as batches:  # type: ignore[type-var]
@@ -44,16 +46,20 @@ def windows(pieces: Sequence[Piece], names: Sequence[str]) -> list[Window]:
     return found
 
 
-def scattered(pieces: Sequence[Piece], names: Sequence[str]) -> Iterator[Window]:
+def scattered(
+    pieces: Sequence[Piece], names: Sequence[str], rows: int = LOOKED_ROWS
+) -> Iterator[Window]:
     """Rows from all through the middle piece; or through every piece, if they are too few to spread windows over.
 
     A window sees only the start of a row group, which in a sorted file is unlike the rest of it.
     """
     chosen = pieces if len(_spread(pieces, _WINDOWS)) < _WINDOWS else [pieces[len(pieces) // 2]]
-    wanted = rows_within_bytes(LOOKED_ROWS, max(piece.row_bytes for piece in chosen))
+    wanted = rows_within_bytes(rows, max(piece.row_bytes for piece in chosen))
     step = max(sum(piece.rows for piece in chosen) // wanted, 1)
     for piece in chosen:
-        for batch in piece.read(names, rows_within_bytes(2**16, piece.row_bytes)):
+        for batch in piece.read(
+            names, rows_within_bytes(min(2**16, rows_per_batch(len(names))), piece.row_bytes)
+        ):
             cancellation.check()
             taken = batch.take(from_numpy(np.arange(0, batch.num_rows, step)))
             # A few rows would otherwise keep their batch's whole dictionary alive.
@@ -62,6 +68,12 @@ def scattered(pieces: Sequence[Piece], names: Sequence[str]) -> Iterator[Window]
                 for c in taken.columns
             ]
             yield Window(piece.name, pa.Table.from_arrays(columns, taken.column_names))
+
+
+def sample_of(looked: Iterable[Window], fields: Sequence[Field]) -> pa.Table:
+    """The rows of a look as one batch, with each column read as the table reads it."""
+    batches = [(cells, file) for file, cells in looked]
+    return conform_all(batches, fields) if batches else pa.Table.from_arrays([], [])
 
 
 def _spread(pieces: Sequence[Piece], count: int) -> list[int]:

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from mixscale import cancellation
 from mixscale.columns.cells import column_of
@@ -18,6 +19,7 @@ from mixscale.columns.copy_type import spellings
 from mixscale.columns.evidence import FEW_CODES, Evidence, examine, share_of_values
 from mixscale.columns.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.columns.level_names import strings
+from mixscale.columns.notations import Written
 from mixscale.columns.reading import cleaned
 from mixscale.columns.requests import ColumnRequest
 from mixscale.readers.batches import Piece, rows_within_bytes
@@ -77,7 +79,10 @@ def _examine(requests: dict[str, ColumnRequest], piece: Piece) -> dict[str, Evid
     for batch in piece.read(list(requests), rows_within_bytes(_BATCH_ROWS, piece.row_bytes)):
         cancellation.check()
         for name, request in requests.items():
-            if (text := text_of(batch, name)) is not None:
+            if request.written and name in batch.column_names:
+                evidence = examine(_rewritten(batch, name, request.written), request.gap_words)[0]
+                found[name].add(evidence, piece.name, row)
+            elif (text := text_of(batch, name)) is not None:
                 evidence = examine(text, request.gap_words)[0]
                 if evidence.numbers and len(found[name].first_cells) <= FEW_CODES:
                     evidence.first_cells = _first_cells(text, request)
@@ -86,6 +91,13 @@ def _examine(requests: dict[str, ColumnRequest], piece: Piece) -> dict[str, Evid
                 found[name].add(evidence, piece.name, row)
         row += batch.num_rows
     return found
+
+
+def _rewritten(batch: pa.Table, name: str, written: Written) -> pa.Array:
+    """A column of any type as text without its notation."""
+    coded = converted(column_of(batch, name), CODED_TEXT)
+    plain = written.plain(pc.utf8_trim_whitespace(coded.dictionary))
+    return pa.DictionaryArray.from_arrays(coded.indices, plain, safe=False)
 
 
 def _first_cells(text: pa.Array, request: ColumnRequest) -> set[str]:

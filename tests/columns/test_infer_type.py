@@ -130,3 +130,17 @@ def test_amounts_are_not_taken_for_codes_because_each_file_has_few():
     for part in range(5):
         written({"x": [str(5 * part + i % 5) for i in range(50)]}, f"parts/{part}.parquet")
     assert roles_of("parts") == {"x": "numeric"}
+
+
+@pytest.mark.parametrize(
+    ("cells", "role"),
+    [
+        (["(0, 5]", "(10, 20]", "(20, inf]"], "ordinal"),
+        (["[0, 4]", "[5, 9]", "[10, 14]"], "ordinal"),
+        (["(40.71, -74.01)", "(34.05, -118.24)"], "categorical"),
+        (["(768, 1024)", "(1080, 1920)"], "categorical"),
+        (["[0, 10)", "[5, 15)"], "categorical"),
+    ],
+)
+def test_pairs_in_brackets_are_ordered_only_if_they_fit_together_as_intervals(cells, role):
+    assert roles_of({"x": cells * 3}) == {"x": role}

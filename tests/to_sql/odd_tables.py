@@ -138,6 +138,20 @@ COLUMNS = {
     "dates as text": numbers(lambda n: f"{day(n):%d/%m/%Y}", strays=["NA"]),
     "dates, loaded": numbers(lambda n: f"{day(n):%d/%m/%Y}", scored=day, scored_as=pa.date32()),
     "instants as text": numbers(lambda n: f"{hours(n):%Y-%m-%dT%H:%M:%S}+02:00"),
+    "kilograms": numbers(lambda n: f"{n / 2} kg", strays=["NA"]),
+    "kilograms, loaded": numbers(lambda n: f"{n} kg", scored=float, scored_as=pa.float64()),
+    "currency codes": numbers(lambda n: f"USD {n * 120.5:,.2f}"),
+    "thousands and millions": numbers(lambda n: f"${n / 10}M" if n > 9 else f"${n * 100}k"),
+    "hours past 24": numbers(lambda n: f"{3 * n}:{n:02}:30"),
+    "ISO durations": numbers(lambda n: f"P{n // 8}DT{n % 8 * 3}H" if n else "PT5M"),
+    "months": numbers(lambda n: f"{1 + n % 12:02}/{2010 + n // 12}"),
+    "ISO months": numbers(lambda n: f"{2010 + n // 12}-{1 + n % 12:02}"),
+    "quarters": numbers(lambda n: f"{2010 + n // 4}Q{1 + n % 4}"),
+    "digit date": numbers(lambda n: int(f"{day(20 * n):%Y%m%d}")),
+    "refusals": levels([1, 3, 5, 2, 3, 4, 1, 3, 99], options={}),
+    "refusals as doubles": levels(
+        [1, 3, 5, 2, 3, -9], [1.0, 3.0, -9.0], scored_as=pa.float64(), options={}
+    ),
     "clock times as text": numbers(lambda n: f"{hours(n):%Y-%m-%d %H:%M}"),
 }
 
