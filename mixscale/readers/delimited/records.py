@@ -33,6 +33,7 @@ class Records:
     def __init__(self, lines: Iterable[str], delimiter: str, width: int | None = None) -> None:
         self._lines, self._delimiter, self._width = iter(lines), delimiter, width
         self._returned: list[str] = []
+        self._parsed = 0
         # The lines that the last row began and ended on, from 1.
         self.first_line = self.last_line = 0
         # A line with a quote that neither opens nor closes its cell, and is kept as text.
@@ -63,10 +64,13 @@ class Records:
         return text.split(None if self._delimiter == " " else self._delimiter, limits.COLUMNS + 1)
 
     def _quoted(self, first: str) -> list[str]:
-        lines, size, parsed = [first], len(first), 0
-        while size <= limits.LINE_BYTES and parsed <= _MOST_PARSED:
+        lines, size = [first], len(first)
+        # A sample goes on after a stray quote, so all its rows share one allowance.
+        if self._width is not None:
+            self._parsed = 0
+        while size <= limits.LINE_BYTES and (len(lines) == 1 or self._parsed <= _MOST_PARSED):
             text = "".join(lines).rstrip("\r\n")
-            parsed += size + _CELL_COST * text.count(self._delimiter + '"')
+            self._parsed += size + _CELL_COST * text.count(self._delimiter + '"')
             try:
                 cells = self._regular(text)
             except _UnclosedError:
