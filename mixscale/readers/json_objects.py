@@ -43,7 +43,7 @@ _INNER_KEYS = f"""
 # The most keys that nested values may have in all, and still be read as structs.
 _INNER_MOST = 500
 # What a cell costs while DuckDB reads it and its batch is staged, and what a column costs beside.
-_CELL_BYTES, _COLUMN_BYTES = 64, 40_000
+_CELL_BYTES, _COLUMN_BYTES = 48, 20_000
 _AS_RECORDS = (
     "Write one object for each row, on its own line or in one array. "
     "In pandas, that is to_json(orient='records')."

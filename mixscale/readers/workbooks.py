@@ -21,6 +21,7 @@ from mixscale.readers.delimited.layout import SAMPLED_ROWS, Layout, find_layout
 from mixscale.readers.sheets import Sheet, load_sheet
 from mixscale.readers.stage import Stage
 from mixscale.readers.text_files import File, read_delimited
+from mixscale.storage.freed_memory import give_back
 from mixscale.storage.places import Place
 
 # How many cells are Python objects at once.
@@ -31,6 +32,12 @@ def read_sheet(place: Place, stage: Stage) -> File | None:
     """Stage the sheet that was asked for, or that the model was fitted on, or else the longest."""
     if _is_text_called_xls(place):
         return read_delimited(place, stage)
+    copy = _staged(place, stage)
+    give_back()
+    return copy
+
+
+def _staged(place: Place, stage: Stage) -> File | None:
     sheet = load_sheet(place, stage)
     if sheet is None:
         return None

@@ -5,7 +5,6 @@ a column as numbers or dates where its cells are plainly so, and otherwise as te
 column's reading is applied when the block is read.
 """
 
-import os
 import threading
 from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -17,6 +16,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from mixscale import machine
 from mixscale.columns.cells import column_of, from_numpy, to_numpy
 from mixscale.columns.copy_type import spellings
 from mixscale.columns.evidence import Evidence, examine
@@ -143,7 +143,7 @@ def _on_all_cores(
     # Most files end within two blocks, and are not worth waking the threads for.
     done = worker(2)
     if len(done) == 2:
-        threads = stage.resources.workers or os.cpu_count() or 1
+        threads = stage.resources.workers or machine.cores()
         done += [block for part in stage.each(worker, [None] * threads) for block in part]
     if errors:
         raise errors[0]
