@@ -75,6 +75,8 @@ def test_only_what_changed_is_labelled_again():
     append("t", events(6, 2))
     assert (score("t"), score("t", "--snapshot", 2), scored()) == (2, None, [2, 3, 4, 5, 6, 7])
     assert (score("t", "--snapshot", 1), scored()) == (0, [2, 3, 4, 5])
+    append("t", events(8, 1).append_column("tip", [[0.5]]), schema_mode="merge")
+    assert score("t") == 7
     DeltaTable("t").delete()
     assert (score("t"), scored()) == (0, [])
 

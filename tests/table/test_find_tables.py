@@ -72,7 +72,7 @@ def test_tables_and_files_can_be_named_together():
 def test_an_output_inside_a_table_and_two_snapshots_of_one_are_refused():
     table = iceberg_table(events(0, 1).schema)
     table.append(events(0, 4))
-    assert "would delete it" in refusal("fit", "lake/db/t", "--out", "lake/db/t/clusters")
+    assert "would delete it" in refusal("segment", "lake/db/t", "--out", "lake/db/t/clusters")
     assert "named twice" in refusal("describe", "lake/db/t", table.metadata_location)
 
 

@@ -3,7 +3,7 @@
 import gzip
 import json
 import shutil
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from pathlib import Path
 
@@ -61,6 +61,29 @@ def test_columns_are_followed_by_id_and_folders_add_none():
     first = {"id": 0, "branch": "north", "home": {"city": "Köln", "zip": 1}, "n": 1, "x": None}
     assert rows_read(table)[0] == first
     assert rows_read(table) == in_order(table.scan().to_arrow())
+
+
+def test_every_type_comes_through_as_the_library_reads_it():
+    pair = pa.struct([("a", pa.int32()), ("b", pa.string())])
+    rows = pa.table(
+        {
+            "id": [1, 2],
+            "key": pa.array([bytes(range(16)), None], pa.uuid()),
+            "time": [time(1, 2), None],
+            "at": [datetime(2024, 1, 2, 3), None],
+            "raw": pa.array([b"ab", None], pa.binary(2)),
+            "price": [Decimal("1.50"), None],
+            "pairs": pa.array([[{"a": 1, "b": "x"}, None], None], pa.list_(pair)),
+            "by_name": pa.array([[("k", {"a": 2, "b": "y"})], None], pa.map_(pa.string(), pair)),
+        }
+    )
+    table = iceberg_table(rows.schema)
+    table.append(rows)
+    with table.update_schema() as change:
+        change.rename_column("pairs.element.a", "c").rename_column("by_name.value.b", "d")
+    found, expected = rows_read(table), in_order(table.scan().to_arrow())
+    assert found[0]["by_name"] == [("k", {"a": 2, "d": "y"})]
+    assert found == [row | {"key": row["key"] and row["key"].bytes} for row in expected]
 
 
 def test_an_added_file_without_ids_is_read_by_the_name_mapping():
