@@ -403,7 +403,7 @@ def segment(source: Any, /, k: int | range | str | None = None, **options: Any) 
     Example:
         >>> people = {"age": [21, 23, 25, 64, 68], "left": [1, 1, 0, 0, 0]}
         >>> mixscale.segment(people, k=2, profile="left").segments[0]["outcomes"][0]["text"]
-        'left is 1: 67%, against 40% overall'
+        'left is 1: 67% of 3 rows, against 40% overall'
     """
     return fit(source, **for_segment(options | {"k": k}))
 
