@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from mixscale.columns.derived import Aggregate, Derived
+from mixscale.columns.kinds import Kind
 from mixscale.errors import InputError
 from mixscale.model.state import ModelState
-from mixscale.table.roll_up.recipe import Recipe, day_number
+from mixscale.table.roll_up.recipe import UNIX_SECONDS, UNIX_TICKS, Recipe, day_number
 from mixscale.to_sql.cells import read_cell
-from mixscale.to_sql.dialect import Dialect, Stage, listed
+from mixscale.to_sql.dialect import Dialect, Stage, listed, number
 from mixscale.to_sql.lookups import LevelFinder
 from mixscale.to_sql.steps import Steps
 
@@ -72,6 +73,14 @@ def _day(recipe: Recipe, steps: Steps) -> str:
     if recipe.time is None:
         return "0"
     seconds = read_cell(recipe.time, recipe.readings[recipe.time], steps)
+    if recipe.readings[recipe.time].kind == Kind.NUMBER:
+        value, (low, high) = steps.let(seconds), UNIX_SECONDS
+        units = " ".join(
+            f"WHEN {value} >= {number(low * ticks)} AND {value} < {number(high * ticks)} "
+            f"THEN {value} / {number(ticks)}"
+            for ticks in UNIX_TICKS
+        )
+        seconds = f"CASE {units} END"
     return f"CAST(FLOOR(({seconds}) / 86400) AS INT)"
 
 

@@ -51,7 +51,8 @@ def test_segments_of_a_log_are_its_planted_groups_and_speak_of_customers():
     assert result.summary["rows"] == len(both) == log["customer_id"].n_unique()
     assert adjusted_rand_score(both["group"], both["cluster"]) > 0.75
     traits = " ".join(trait["text"] for each in result.segments for trait in each["traits"])
-    assert "last seen" in traits and "days_since" not in traits + " ".join(result.model.names)
+    assert "last seen" in traits
+    assert "days_since" not in traits + " ".join(result.model.names)
 
 
 def test_a_european_csv_keeps_its_keys_and_its_constant_cells():
@@ -236,9 +237,8 @@ def test_predict_takes_as_much_history_as_the_fit_saw(model):
     summary = summary_of("predict", model, written(log), "--keep", "all", "--out", "out")
     assert summary["roll_up"]["history_days"] == 200
     assert_same_rows(labels_in("out").to_pandas(), by_pandas(log, history=200))
-    assert "the model takes 200 days of history" in warned(summary) and "covers" not in warned(
-        summary
-    )
+    assert "the model takes 200 days of history" in warned(summary)
+    assert "covers" not in warned(summary)
 
 
 def test_predict_warns_of_a_short_log_and_of_a_new_level(model):

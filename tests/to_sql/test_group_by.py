@@ -7,6 +7,7 @@ import json
 import duckdb
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 import pytest
 import sqlglot
@@ -103,6 +104,18 @@ def test_a_log_that_was_loaded_as_text_is_read_as_its_file_was(scored):
     text = pd.read_csv("log.csv", sep=";", dtype=str, keep_default_na=False)
     found, fitted = scored(model, pa.table(text.to_dict("list"))), labels_in("out").to_pandas()
     assert_same_rows(found, fitted.set_index("customer").drop(columns=["row", "age"]))
+
+
+@pytest.mark.parametrize("unit", [1, 1000])
+def test_unix_times_are_dates(scored, unit):
+    log = random_log(4)
+    times = pc.add(log["at"].cast(pa.timestamp("s")).cast(pa.int64()), 20_000 * 86_400)
+    unix = log.set_column(1, "at", pc.multiply(times, unit))
+    options = {"per": "customer", "time": "at", "columns": "at", "keep": "at", "out": "out"}
+    model = mixscale.fit(unix, 2, n_init=1, **options).model
+    expected = by_pandas(log)[["active_days", "days_since_first", "days_since_last"]]
+    for found in (scored(model, unix), labels_in("out").to_pandas()):
+        assert_same_rows(found, expected)
 
 
 def test_a_log_without_dates_is_rolled_up_whole(scored):

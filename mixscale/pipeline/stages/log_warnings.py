@@ -1,31 +1,20 @@
-"""What a user should know of a log that was rolled up, or of one that was not."""
+"""What a user should know of a log that was rolled up."""
 
-import re
 from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from mixscale.columns.keys import Hint, hint_of
 from mixscale.columns.kinds import Kind
 from mixscale.errors import counted
-from mixscale.table.preview import windows
 from mixscale.table.roll_up.events import NO_KEY, NO_TIME, TOO_EARLY, TOO_LATE
 from mixscale.table.roll_up.passes import GroupedLog
 from mixscale.table.roll_up.plan import Plan
 from mixscale.table.roll_up.recipe import day_text
-from mixscale.table.roll_up.sources import FEW_LEVELS, words_of
 from mixscale.table.table import Table
 
 # A log with less than this share of the model's history gives counts that are too low.
 _ENOUGH_HISTORY = 0.8
-# The words for those who come back.
-_PEOPLE = re.compile(
-    r"\b(account|acct|buyer|card|client|cust|customer|device|donor|guest|household|member|patient|"
-    r"player|shopper|student|subscriber|user|visitor)(id|key)?\b"
-)
 
 
 def log_warnings(log: Table, plan: Plan, found: GroupedLog, table: Table) -> Iterator[str]:
@@ -35,6 +24,11 @@ def log_warnings(log: Table, plan: Plan, found: GroupedLog, table: Table) -> Ite
     for field in (reader.time, *(source.field for source in reader.sources)):
         if field and field.remark:
             yield f"column {field.name!r} {field.remark}"
+    if reader.time and reader.time.kind == Kind.NUMBER:
+        yield (
+            f"the numbers in {reader.time.name!r} are read as Unix times, from "
+            f"{day_text(min(found.days))} to {day_text(max(found.days))}."
+        )
     reasons = {NO_KEY: f"without a {key!r}", NO_TIME: f"without a {table.recipe.time!r}"}
     if reader.time:
         reasons[TOO_LATE] = f"after {table.recipe.as_of}, which is --as-of"
@@ -60,32 +54,6 @@ def log_warnings(log: Table, plan: Plan, found: GroupedLog, table: Table) -> Ite
         yield f"no {key!r} has more than one event, so there is little to roll up. Check --per."
     if reader.time:
         yield from _about_days(log.name, plan, reader.days, found.days)
-
-
-def repeating_key(table: Table) -> list[str]:
-    """A hint for a table that looks like a log: it has a key of customers that repeats."""
-    dated = any(field.kind in (Kind.DATE, Kind.TIMESTAMP) for field in table.fields.values())
-    keys = [name for name in table.fields if hint_of(name) in (Hint.KEY, Hint.NUMBERED)]
-    people = [name for name in keys if _PEOPLE.search(words_of(name))]
-    candidates = people or (keys if dated else [])
-    candidates = [
-        name for name in candidates if table.fields[name].kind in (Kind.NUMBER, Kind.TEXT)
-    ]
-    looked = windows([piece for part in table.partitions for piece in part.pieces], candidates)
-    for name in candidates:
-        parts = [cells[name] for _, cells in looked if name in cells.column_names]
-        texts = [chunk.cast(pa.string()) for part in parts for chunk in part.chunks]
-        values = pa.chunked_array(texts, pa.string()).drop_null()
-        distinct = pc.count_distinct(values).as_py()
-        # In a sample of a long log, few keys come twice. In a table of customers, next to none do.
-        repeats = (len(values) - distinct) * table.rows / max(len(values), 1) ** 2
-        if distinct > FEW_LEVELS and len(values) - distinct >= 5 and repeats >= 0.2:
-            option = name if name.isidentifier() else repr(name)
-            return [
-                f"column {name!r} repeats, so the rows may be events. Each row was taken by itself: "
-                f"for one row for each {name!r}, pass --per {option}."
-            ]
-    return []
 
 
 def _about_days(name: str, plan: Plan, taken: range, events: Counter[int]) -> Iterator[str]:

@@ -23,7 +23,7 @@ from mixscale.columns.level_names import level_keys, strings
 from mixscale.columns.reading import Reading, cleaned
 from mixscale.columns.schema import Field
 from mixscale.table.roll_up.hashes import hashed
-from mixscale.table.roll_up.recipe import day_number
+from mixscale.table.roll_up.recipe import UNIX_SECONDS, UNIX_TICKS, day_number
 from mixscale.table.roll_up.sources import Source, Use, as_written
 
 KEY, DAY = "key", "day"
@@ -128,6 +128,8 @@ class EventReader:
         times = column_of(batch, self.time.name)
         if types.is_null(times.type):
             return np.full(len(batch), _NO_DAY, np.int32)
+        if self.time.kind == Kind.NUMBER:
+            return _unix_days(NumberReader(self.time.name).read(batch))
         days = to_numpy(times)
         if not types.is_date32(times.type):
             days = days // (86_400 * int(ticks_per_second(times.type)))
@@ -166,6 +168,14 @@ class EventReader:
         )
         hashes = np.append(hashed(names), np.uint64(0))
         return _with_gaps(hashes[levels.codes], ~levels.blank()[levels.codes])
+
+
+def _unix_days(numbers: Array) -> Array:
+    days = np.full(len(numbers), _NO_DAY, np.int32)
+    for ticks in UNIX_TICKS:
+        rows = (numbers >= UNIX_SECONDS[0] * ticks) & (numbers < UNIX_SECONDS[1] * ticks)
+        days[rows] = np.floor(numbers[rows] / ticks / 86_400)
+    return days
 
 
 def _with_gaps(values: Array, valid: Array) -> pa.Array:

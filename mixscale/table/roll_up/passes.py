@@ -82,7 +82,8 @@ def _surveyed(log: Table, plan: Plan, fold: Fold) -> tuple[EventReader, Counter[
         return reader, Counter()
     if not calendar.days:
         raise InputError(
-            f"column {reader.time.name!r} in {log.name} has no dates. Name another with --time."
+            f"column {reader.time.name!r} in {log.name} has no dates or Unix times. "
+            "Name another with --time."
         )
     first, last = min(calendar.days), max(calendar.days)
     as_of = last if plan.as_of is None else plan.as_of

@@ -84,6 +84,10 @@ def plan_for_model(
     for name in required:
         _check_like(log.fields[name], recipe.readings[name], log)
     wanted = needed | _sources_named(log, settings, "keep", "profile", "label")
+    wanted |= {
+        settings.row_weight,
+        *(c.source for c in recipe.columns if c.name == settings.row_weight),
+    }
     sources, settled = [], [c for c in recipe.columns if c.source in (None, recipe.time)]
     for name, column in log.fields.items():
         if name not in wanted or name in (recipe.key, recipe.time):
@@ -93,7 +97,8 @@ def plan_for_model(
         if own := [each for each in recipe.columns if each.source == name]:
             sources.append(Source.behind(column, own, recipe.readings[name]))
             settled += own
-        else:
+        elif all(each.name != name for each in recipe.columns):
+            # The fit made nothing of it, and no column of the model has its name.
             sources.append(_source(column, settings, log))
     if recipe.time is None and settings.as_of:
         raise InputError("this model's log had no dates, so it takes no --as-of.")
@@ -144,12 +149,13 @@ def _time(log: Table, settings: Settings) -> tuple[Field | None, list[str]]:
         raise InputError(f"--as-of needs a column of dates, and {log.name} has none.")
     if not dates:
         return None, [
-            f"{log.name} has no column of dates, so nothing tells how recently a key was seen."
+            f"{log.name} has no column of dates, so nothing tells how recently a key was seen. "
+            "--time can also name a column of Unix times."
         ]
     time = dates[0]
     if time.doubt:
         raise InputError(f"column {time.name!r} {time.doubt}")
-    if time.kind not in _INSTANTS:
+    if time.kind not in (*_INSTANTS, Kind.NUMBER):
         raise InputError(
             f"--time needs dates, and column {time.name!r} in {log.name} has the kind {time.kind}. "
             "Name another column, or convert this one in a --query."
@@ -190,7 +196,7 @@ def _check_like(column: Field, known: Reading, log: Table) -> None:
     if column.doubt:
         raise InputError(f"column {column.name!r} {column.doubt}")
     kinds = {known.kind, column.kind} - {Kind.EMPTY}
-    alike = kinds <= {Kind.NUMBER, Kind.BOOLEAN, Kind.TEXT} or kinds <= set(_INSTANTS)
+    alike = kinds <= {Kind.NUMBER, Kind.BOOLEAN} or kinds <= set(_INSTANTS)
     if len(kinds) > 1 and not alike:
         raise InputError(
             f"column {column.name!r} in {log.name} has the kind {column.kind}, but the model was "

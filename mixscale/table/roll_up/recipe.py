@@ -7,6 +7,9 @@ from dataclasses import dataclass
 from mixscale.columns.derived import Derived
 from mixscale.columns.reading import Reading
 
+# A number is a Unix time if it lies in this range of seconds, from 1973 to 2096, in one of these
+# units. The ranges do not overlap, so each cell tells its own unit.
+UNIX_SECONDS, UNIX_TICKS = (1e8, 4e9), (1.0, 1e3, 1e6, 1e9)
 _EPOCH = dt.date(1970, 1, 1).toordinal()
 
 

@@ -68,7 +68,7 @@ def write_batches(place: Place, schema: pa.Schema, batches: Iterable[pa.RecordBa
     if place.is_local and not os.path.isdir(place.parent.path):
         raise InputError(
             f"the log is grouped in {place.parent}, which a worker cannot reach. "
-            "Pass a --scratch folder that all workers share."
+            "Pass a --scratch folder that all workers share, or no --scratch and an --out on shared storage."
         )
     with place.create() as file, pa.ipc.new_file(file, schema) as writer:
         for batch in batches:

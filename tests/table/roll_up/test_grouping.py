@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 from collections import Counter
+from pathlib import Path
 
 import distributed
 import numpy as np
@@ -105,6 +106,7 @@ def test_threads_memory_and_a_cluster_give_the_same_bytes(small_parts, monkeypat
         rolled_up(log, "cluster", scheduler=client)
     assert contents("one") == contents("four") == contents("cluster")
     assert set(on_workers) == {True}
+    assert not list(Path().glob(".cluster.mixscale/staging*"))
 
 
 SUMS = """
