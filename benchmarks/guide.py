@@ -93,13 +93,17 @@ def measure(name: str, seed: int) -> Shares:
     terms = np.hstack(columns)
     tree = DecisionTreeRegressor(max_leaf_nodes=_SEGMENTS, random_state=0)
     leaves = tree.fit(terms[seen], target[seen]).apply(terms)
+
+    def of_columns(labels: Any) -> float:
+        return float(np.nanmean([_explained(column, labels, seen) for column in columns]))
+
     return Shares(
-        *(_explained(target, labels, seen) for labels in (ours, leaves, unguided)),
-        *(
-            np.nanmean([_explained(column, labels, seen) for column in columns])
-            for labels in (ours, unguided)
-        ),
-        guided.summary["guide"]["explained"],
+        outcome=_explained(target, ours, seen),
+        by_tree=_explained(target, leaves, seen),
+        unguided_outcome=_explained(target, unguided, seen),
+        columns=of_columns(ours),
+        unguided_columns=of_columns(unguided),
+        stated=guided.summary["guide"]["explained"],
     )
 
 

@@ -13,7 +13,7 @@ from mixscale.methods.basis import Basis
 FOLDS = 5
 # The scores' variance for each column's worth of weight. More would explain a little more of the
 # outcome, and much less of the columns.
-_STRENGTH = 0.25
+_STRENGTH = 0.3
 # In rows' worth of evidence that a term is zero.
 _PENALTIES = np.logspace(-1, 5, 13)
 # A regression keeps this many terms, those that tell most on their own.

@@ -112,7 +112,7 @@ class ClusterRunner(Runner):
 
     def _submit(
         self, task: Callable[[Partition], Any], groups: list["_Group"], merge: Callable[..., Any]
-    ) -> tuple[list[distributed.Future], distributed.Future]:
+    ) -> tuple[list[distributed.Future[Any]], distributed.Future[Any]]:
         """A task for each group, and the root of the tree that merges their results."""
         client, homes = self._client, self._homes_for(groups)
         # A task's result, not scattered data, so that it is made again if its worker dies.
@@ -133,7 +133,7 @@ class ClusterRunner(Runner):
         )
         return leaves, root
 
-    def _next(self, ending: distributed.as_completed, title: str) -> distributed.Future:
+    def _next(self, ending: distributed.as_completed, title: str) -> distributed.Future[Any]:
         """The next task to end. Dask itself would wait for ever on a cluster without workers."""
         while True:
             with suppress(queue.Empty):
@@ -146,7 +146,7 @@ class ClusterRunner(Runner):
                     "tell the cause, which is often a lack of memory. Start new workers"
                 )
 
-    def _result(self, future: distributed.Future, title: str) -> Any:
+    def _result(self, future: distributed.Future[Any], title: str) -> Any:
         """What a task returned or raised. Its own errors are not taken for the cluster's."""
         with self._faults_in_words():
             if (error := future.exception()) is None:

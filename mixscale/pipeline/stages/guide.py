@@ -119,7 +119,7 @@ class Guided:
             "explained": plain,
             "explained_bent": bent,
             "rows": rows,
-            "sampled": rows < self._outcome.count,
+            "sampled": rows < self._outcome.rows,
             "given_away_by": self._leaks,
         }
         model = replace(fitted.model, options=fitted.model.options | {"guide": self._name})

@@ -76,7 +76,7 @@ class Outcome(NamedTuple):
     # `read` gives a value for each row, or NaN. `rarity` averages 1 over the table's values.
     cells: _Amount | _Level
     # The rows that have a value, and their weight.
-    count: int
+    rows: int
     weight: float
 
 
@@ -115,7 +115,7 @@ def draw_examples(job: Session, outcome: Outcome, rows: TableRows) -> tuple[Bloc
     an event in one row of a thousand is still well known, and the rows' weights make up for that.
     """
     most = min(MOST_ROWS, _MOST_CELLS // len(rows.source.encoding.columns))
-    rate = np.inf if outcome.count <= most else most / outcome.weight
+    rate = np.inf if outcome.rows <= most else most / outcome.weight
     task = _Drawer(rows.source, outcome, rate, stream_key(job.settings.seed, "guide"))
     blocks, values = zip(
         *job.runner.fold("Reading the guide", task, rows.partitions, operator.add), strict=True
