@@ -6,16 +6,14 @@ that moves its blocks to disk if memory runs short anyway, and frees it when its
 """
 
 import asyncio
-import ctypes
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any
 
-import pyarrow as pa
 from distributed.core import Status
 
 from mixscale.blocks.cache import BlockCache
+from mixscale.storage.freed_memory import give_back
 
 _WATCH_SECONDS = 0.5
 # Shares of a worker's limit. By default Dask pauses a worker at 0.8.
@@ -39,8 +37,8 @@ async def _watch(worker: Any, cache: BlockCache, lease: str, release: Callable[[
             release()
         elif cache.held_bytes and _is_short(worker):
             await asyncio.to_thread(cache.vacate)
-            _give_back()
-    _give_back()
+            give_back()
+    give_back()
 
 
 async def _lives(worker: Any, lease: str) -> bool:
@@ -54,10 +52,3 @@ def _is_short(worker: Any) -> bool:
     limit = worker.memory_manager.memory_limit
     full = bool(limit) and worker.monitor.get_process_memory() > _SHORT * limit
     return full or worker.status == Status.paused
-
-
-def _give_back() -> None:
-    """Dask judges a worker by what the system has lent it, and allocators keep what is freed."""
-    pa.default_memory_pool().release_unused()
-    if sys.platform == "linux" and hasattr(library := ctypes.CDLL(None), "malloc_trim"):
-        library.malloc_trim(0)

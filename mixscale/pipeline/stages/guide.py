@@ -20,7 +20,6 @@ from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages.guide_examples import draw_examples, profile_outcome
 from mixscale.pipeline.stages.search import Found
-from mixscale.search.stability import repeat
 from mixscale.settings import Settings
 
 # Shares of the outcome's variance: for the segments, and for a single column.
@@ -129,7 +128,7 @@ class Guided:
         """The examples' clusters, in a fit that knows nothing of this fold's outcomes."""
         costs = replace(found.run.best.costs, bend=None)
         if costs.guide:
-            costs = repeat(found.begun, fold)
+            costs = found.repeat(fold)
         return Pass(costs).cheapest(self._examples.rows)[0]
 
     def _held_out(self, targets: Array, by_fold: list[Array], k: int) -> float:
