@@ -1,6 +1,6 @@
 """The one set of facts that the terminal, the page, the workbook and Python all draw."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -43,7 +43,11 @@ class Explanation:
 
     def profiles(self) -> list[dict[str, Any]]:
         """What profiles.json holds."""
-        return [entry for column in self.figures for entry in column.profile()]
+        return list(self.entries())
+
+    def entries(self) -> Iterator[dict[str, Any]]:
+        """The same, one entry at a time."""
+        return (entry for column in self.figures for entry in column.profile())
 
 
 class Naming(NamedTuple):

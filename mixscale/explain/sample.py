@@ -16,7 +16,8 @@ from mixscale.table.table import Partition
 
 MOST_ROWS = 2**16
 _MOST_CELLS = 2**22
-_FEWEST_PER_CLUSTER = 200
+# Rows for each cluster.
+_ENOUGH, _FEWEST = 200, 30
 
 
 class Drawn(NamedTuple):
@@ -45,7 +46,9 @@ def rows_to_draw(columns: int) -> int:
 
 def chances_by_cluster(sizes: list[int], columns: int) -> Array:
     """Each cluster gives about as many rows, so that a small one is known as well as a large one."""
-    quota = max(rows_to_draw(columns) / len(sizes), _FEWEST_PER_CLUSTER)
+    quota = rows_to_draw(columns) / len(sizes)
+    # Many clusters get some more rows than their part, but memory must not grow with their number.
+    quota = max(quota, min(2 * _MOST_CELLS / columns / len(sizes), _ENOUGH), _FEWEST)
     return np.where(np.greater(sizes, quota), quota / np.maximum(sizes, 1), np.inf)
 
 

@@ -49,7 +49,7 @@ class SampleColumns:
                 found = np.arange(len(subject.levels))
                 bins[:, j] = np.append(found, [REST, GAP])[cells]
             else:
-                rising[j] = np.argsort(cells)[: np.count_nonzero(~np.isnan(cells))]
+                rising[j] = np.argsort(cells)[: np.count_nonzero(~np.isnan(cells))].astype(np.int32)
                 found, bins[:, j] = _quantile_bins(cells, rising[j])
             starts.append(found)
         return cls(gatherer.subjects, drawn, k, columns, starts, bins, rising)

@@ -51,7 +51,9 @@ class Explainer:
             if self._whole and not job.runner.remote:
                 self._partitions = _held(job, tuple(subject.field for subject in subjects))
 
-    def find_rules(self, model: ModelState, source: BlockSource, sample: Block) -> Measurer | None:
+    def find_rules(
+        self, model: ModelState, source: BlockSource, sample: Block | None
+    ) -> Measurer | None:
         """Draw labelled rows and find the rules. Returns what the labelling pass must measure, if anything."""
         gatherer = Gatherer.of(self._subjects, source.encoding, None if self._whole else sample)
         job, k = self._job, len(model.sizes)

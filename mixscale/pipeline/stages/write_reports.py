@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -10,12 +11,12 @@ from mixscale.columns.write_back import as_stored
 from mixscale.explain.explanation import PROFILES_FILE, Explanation
 from mixscale.model import storage
 from mixscale.model.state import ModelState
-from mixscale.output.folder import write_json
 from mixscale.output.labels import spread_out
 from mixscale.pipeline.fitted import Fitted
 from mixscale.pipeline.session import Session
 from mixscale.report import page, workbook
 from mixscale.report.hidden_cells import summary_without_cells
+from mixscale.storage.places import Place
 
 
 def write_fit(job: Session, fitted: Fitted) -> Fitted:
@@ -24,7 +25,7 @@ def write_fit(job: Session, fitted: Fitted) -> Fitted:
         fitted = fitted._replace(summary=summary_without_cells(fitted.summary))
     if job.staging:
         with job.watch.stage("report"):
-            write_json(job.staging / storage.FILE_NAME, storage.to_document(fitted.model))
+            storage.write_model(job.staging, fitted.model)
             if fitted.explanation:
                 write_reports(job, fitted.model, fitted.summary, fitted.explanation)
     return fitted._replace(summary=job.finish(fitted.summary))
@@ -35,15 +36,25 @@ def write_reports(
 ) -> None:
     """Write them into the output's staging folder."""
     assert job.staging
-    # An entry to a line: indenting takes Python's slow encoder, and five times the lines.
-    entries = ",\n".join(map(json.JSONEncoder(allow_nan=False).encode, explanation.profiles()))
-    (job.staging / PROFILES_FILE).write_bytes(f"[\n{entries}\n]\n".encode())
+    _write_profiles(job.staging, explanation)
     run = job.amend({"command": job.command, **summary})
     if job.settings.excel:
         _write_workbook(job, model, run, explanation)
     run |= {"warnings": job.warnings}
     text = page.fit_page(job.table.name, run, explanation, job.settings.hide_rows)
     (job.staging / page.FILE_NAME).write_bytes(text.encode(errors="replace"))
+
+
+def _write_profiles(folder: Place, explanation: Explanation) -> None:
+    """An entry to a line, and a few thousand at a time: there can be millions."""
+    entries, before = explanation.entries(), "[\n"
+    with (folder / PROFILES_FILE).create() as file:
+        while some := list(islice(entries, 4096)):
+            # Quotes inside a text are escaped, so this can only be where an entry starts.
+            lines = json.dumps(some, allow_nan=False)[1:-1].replace(', {"cluster"', ',\n{"cluster"')
+            file.write((before + lines).encode())
+            before = ",\n"
+        file.write(b"\n]\n")
 
 
 def _write_workbook(
