@@ -11,6 +11,8 @@ from typing import Any
 _QUOTATION = re.compile(
     r"""(?P<option>--[a-z-]+ )?(?<!\w)b?(?P<quoted>'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 )
+# The one number that a message gives unquoted: a tiny cluster's centre can be its only row's cell.
+_CENTRE = re.compile(r" \(centre [-+.,\de]+\)")
 # The longest value that a message suggests for an option, as in --decimal ','.
 _SHORT_VALUE = len(repr("\t"))
 
@@ -24,7 +26,7 @@ def without_cells(message: str, columns: Collection[str]) -> str:
         harmless = quoted in names or (option and len(quoted) <= _SHORT_VALUE)
         return found[0] if harmless else f"{option}(hidden)"
 
-    return _QUOTATION.sub(shown, message)
+    return _QUOTATION.sub(shown, _CENTRE.sub("", message))
 
 
 def summary_without_cells(summary: dict[str, Any]) -> dict[str, Any]:
