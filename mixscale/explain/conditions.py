@@ -10,7 +10,8 @@ from pyarrow import types
 from mixscale.arrays import Array
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
-_MOST_NAMED = 2
+# A condition lists this many levels at most, and of a scale only two.
+MOST_LEVELS, _MOST_NAMED = 4, 2
 
 
 @dataclass(frozen=True)
@@ -61,9 +62,10 @@ class Among:
         rare = len(subject.levels)
         present = {*range(rare + subject.has_rare_levels), *[subject.gap] * subject.has_gaps}
         named, others = sorted(allowed & present), sorted(present - allowed)
-        shorter = others in ([], [subject.gap]) or (
-            len(others) < len(named) - 1 and not subject.ordered
-        )
+        levels = [code for code in named if code < rare]
+        stretch = subject.ordered and bool(levels) and levels[-1] - levels[0] < len(levels)
+        fewer = len(others) < len(named) - 1 or len(others) < len(named) > MOST_LEVELS
+        shorter = others in ([], [subject.gap]) or (fewer and not stretch)
         negated = rare in named or (rare not in others and shorter)
         return cls(subject, tuple(others if negated else named), negated)
 

@@ -67,7 +67,7 @@ class Phraser:
         if trait.is_rate:
             return self._of_level(trait)
         if trait.middle or trait.is_marked:
-            return Phrase(self._of_number(trait), typical=True)
+            return Phrase(self._of_number(trait), _known(trait) > 0.5)
         return None
 
     def _of_number(self, trait: Trait) -> str:
@@ -96,6 +96,7 @@ class Phraser:
             return Phrase(_with_column(subject, stretch), typical=True)
         else:
             level = _shortened(trait.figures.levels[trait.level].replace("_", " "))
+        share *= _known(trait) if higher else 1
         how = _how_often(share) if higher else _how_seldom(share)
         typical, yes = higher and share > 0.5, level.casefold() in YES
         if _is_question(subject):
@@ -121,6 +122,11 @@ class Phraser:
         shared = self._uses[level.casefold()] > 1 and not (len(words) > 2 and words[0] == "no")
         ordered = isinstance(subject, Category) and subject.ordered
         return not (shared or ordered or _VAGUE.fullmatch(level))
+
+
+def _known(trait: Trait) -> float:
+    """The share of the segment that has a value. A name speaks of all its rows."""
+    return 1 - float(trait.figures.missing[trait.cluster])
 
 
 def _how_often(share: float) -> str:
@@ -158,7 +164,7 @@ def _stretch_of_scale(trait: Trait) -> str | None:
         levels, share = column.levels[: last + 1], own[last]
     else:
         levels, share = column.levels[last + 1 :], own[-1] - own[last]
-    if share < _NEARLY_ALL or not levels:
+    if share * _known(trait) < _NEARLY_ALL or not levels:
         return None
     ends = dict.fromkeys(map(_shortened, (levels[0], levels[-1])))
     return (" or " if len(levels) == 2 else " to ").join(ends)

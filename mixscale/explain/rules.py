@@ -15,11 +15,11 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.columns.schema import Kind
-from mixscale.explain.conditions import Among, Condition, Cut
+from mixscale.explain.conditions import MOST_LEVELS, Among, Condition, Cut
 from mixscale.explain.sample_columns import BINS, GAP, REST, SampleColumns, count_bins, slots_of
 from mixscale.explain.subjects import TIMES, Category, Quantity
 
-_MOST_CONDITIONS, _MOST_LEVELS, _MOST_COLUMNS = 4, 4, 32
+_MOST_CONDITIONS, _MOST_COLUMNS = 4, 32
 # How much F1 must be gained by a further condition, a further level and "or missing".
 _WORTH_A_CONDITION, _WORTH_A_LEVEL, _WORTH_A_GAP = 0.01, 0.004, 0.007
 # The same for a cut that is less round than 300, than 350, and than 320 or any finer one.
@@ -70,8 +70,8 @@ class _Search:
     def best(self, starts: int) -> list[_Test]:
         grown = [self._grown(score, test) for score, test in self._additions([])[:starts]]
         any_row = 2 * self.size / (self.size + self.weights.sum())
-        options = [(any_row, []), *grown]
-        return max(options, key=lambda rule: rule[0] - _WORTH_A_CONDITION * len(rule[1]))[1]
+        score, tests = max(grown, key=lambda rule: rule[0] - _WORTH_A_CONDITION * len(rule[1]))
+        return tests if score > any_row + 1e-9 else []
 
     def conditions(self, tests: list[_Test]) -> list[Condition]:
         """The tests in the user's terms, with each cut moved to a round number near the best place."""
@@ -142,7 +142,7 @@ class _Search:
     def _wordiness(self, orders: Array) -> Array:
         """What each test loses for being harder to read. Lists of many levels are ruled out."""
         named = np.arange(BINS)
-        for_levels = np.where(named < _MOST_LEVELS, named * _WORTH_A_LEVEL, np.inf)
+        for_levels = np.where(named < MOST_LEVELS, named * _WORTH_A_LEVEL, np.inf)
         gaps_taken = np.cumsum(orders == GAP, axis=-1)
         for_gaps = np.stack([gaps_taken, 1 - gaps_taken]) * _WORTH_A_GAP
         return np.where(self.unordered, for_levels + for_gaps[0], for_gaps)

@@ -1,5 +1,6 @@
 import gzip
 import os
+import re
 from pathlib import Path
 
 import numpy as np
@@ -54,3 +55,16 @@ def test_short_rules_describe_the_segments_of_business_tables():
         rules += [segment["rule"] for segment in result.segments]
     assert np.mean([f1(rule) for rule in rules]) >= 0.8
     assert max(rule["text"].count(" and ") for rule in rules) <= 3
+
+
+def test_a_rule_lists_few_levels_of_a_column_with_dozens():
+    rng = np.random.default_rng(0)
+    town = rng.integers(0, 30, 2000)
+    rows = {"town": [f"town{t}" for t in town], "x": rng.normal(town % 2, 1)}
+    for segment in mixscale.fit(rows, 2, method="mixture", weight={"town": 9}).segments:
+        assert len(re.findall(r"town\d", segment["rule"]["text"])) <= 4
+
+
+def test_a_cut_that_leaves_one_whole_number_names_it():
+    segments = mixscale.fit({"children": [0] * 9 + [1, 1, 1, 1, 2]}, 2).segments
+    assert [s["rule"]["text"] for s in segments] == ["children is 0", "children is at least 1"]

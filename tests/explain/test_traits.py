@@ -110,3 +110,9 @@ def test_a_refit_keeps_a_name_only_while_it_is_true(rng):
     assert mixscale.fit(month(3, 5), start=model).model.names[0] == "High a, high b"
     faded = month(9, 0) | {"c": rng.normal(-9.0 * FIRST)}
     assert "b" not in mixscale.fit(faded, start=model).model.names[0]
+
+
+def test_figures_are_rounded_unless_the_digits_tell_values_apart():
+    for cells, text in (([23_053, 7646], "7,600 "), ([100_012, 100_034], "100,034 ")):
+        (trait,) = mixscale.fit({"x": np.repeat(cells, [3, 2])}, 2).segments[1]["traits"]
+        assert f" {text}" in trait["text"].replace(", ", " ")
