@@ -101,3 +101,40 @@ def test_the_first_screen_has_the_verdict_the_drivers_and_the_segments(opened):
 def test_one_cloud_is_called_a_cut(opened):
     mixscale.segment(np.random.default_rng(0).normal(size=(600, 3)), "2..3", out="out")
     assert "No clear borders" in opened("out").inner_text(".verdict")
+
+
+def test_six_outcomes_fit_in_one_table_with_bars_from_zero(opened):
+    first = np.arange(200) < 150
+    rows = {f"a_long_name_for_sales_number_{j}": np.where(first, 10.5, 42) for j in range(6)}
+    rows |= {"x": 9.5 * first, "w": np.where(first, 1, 9)}
+    mixscale.fit(rows, 2, profile=list(rows)[:6], row_weight="w", out="out")
+    page = opened("out")
+    page.set_viewport_size({"width": 1280, "height": 720})
+    assert page.locator("#outcomes").bounding_box()["width"] <= 1100
+    assert "25.0% weighted, 150 rows" in page.inner_text("#segments")
+    cell = page.locator("#outcomes .outcome", has_text="10.5").first
+    track, bar, mark = (cell.locator(part).bounding_box() for part in (".bar", "i", "u"))
+    assert bar["x"] == track["x"]
+    assert bar["width"] / track["width"] == pytest.approx(10.5 / 42, abs=0.01)
+    assert page.locator("#outcomes .outcome", has_text="7.7%").count() == 6
+    overall = float(page.locator("#outcomes tbody td:last-child").first.inner_text())
+    assert (mark["x"] - track["x"]) / track["width"] == pytest.approx(overall / 42, abs=0.02)
+
+
+@pytest.mark.parametrize("name", ["spend\u202e", "\u2067spend", "\u05d4\u05d5\u05e6\u05d0\u05d4"])
+def test_no_name_reverses_the_figures_after_it(opened, name):
+    path = written({name: [12.5, 12.6, 84.5, 84.6]})
+    assert not {"\u202e", "\u2067"} & set(run("fit", path, "--k", 2, "--out", "out").output)
+    places = opened("out").evaluate(
+        """() => {
+            const text = document.querySelector("#segments li").firstChild, range = new Range();
+            return [...text.data.matchAll(/[:\\d.]/g)].map(({index}) => {
+                range.setStart(text, index);
+                range.setEnd(text, index + 1);
+                const box = range.getBoundingClientRect();
+                return [box.y, box.x];
+            });
+        }"""
+    )
+    assert len(places) >= 5
+    assert places == sorted(places)

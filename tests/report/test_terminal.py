@@ -84,3 +84,17 @@ def test_a_terminal_gets_bars(census):
     os.close(screen)
     assert process.returncode == 0
     assert all(text in shown.decode() for text in ("━", "left", "Wrote census-clusters/"))
+
+
+def test_shares_follow_the_row_weights_with_the_count_beside_them():
+    rows = {"x": [1, 2, 3, 11], "w": [1, 1, 2, 12]}
+    shown = run("fit", written(rows), "--k", 2, "--row-weight", "w").stdout
+    assert {"(25.0% weighted, 3 rows)", "(75.0% weighted, 1 row)"} == set(
+        re.findall(r"\(.*weighted.*\)", shown)
+    )
+
+
+def test_describe_gives_weights_that_do_not_depend_on_the_unit():
+    rows = {"cents": [1e9, 4e9, 9e9], "euros": [1e7, 4e7, 9e7]}
+    shown = run("describe", written(rows)).stdout
+    assert re.findall(r"numeric +(\S+)", shown) == ["0.50", "0.50"]

@@ -80,3 +80,31 @@ def test_rows_are_left_out_if_hidden_or_too_many(monkeypatch):
     result, sheets = sheets_of(ROWS)
     assert list(sheets) == ["Summary", "Segments", "Profiles"]
     assert any("no sheet of rows" in warning for warning in result.summary["warnings"])
+
+
+def test_the_first_sheet_prints_on_one_page_with_charts_of_sizes_and_outcomes():
+    rows = ROWS | {"=sales": [10, 10, 20, 30, 30, 0], "w": [1, 1, 1, 1, 6, 1]}
+    result, _ = sheets_of(rows, profile="=sales", row_weight="w")
+    sheet = openpyxl.load_workbook("out/clusters.xlsx").worksheets[0]
+    assert sheet.sheet_properties.pageSetUpPr.fitToPage
+    assert {sheet.page_setup.fitToWidth, sheet.page_setup.fitToHeight} <= {None, 1}
+    charted = [
+        [cell.value for (cell,) in sheet[chart.series[0].val.numRef.f.partition("!")[2]]]
+        for chart in sheet._charts
+    ]
+    dogs = result.labels[0]
+    assert [values[dogs] for values in charted] == pytest.approx([0.3, 10, 40 / 250])
+    assert charted[1][-1] == 30
+
+
+def test_profiles_are_shaded_against_the_whole_table_and_bands_are_in_order():
+    bands = ["Less than $40K", "$40K - $60K", "$120K +"]
+    sheets_of(ROWS | {"pay": bands * 2}, profile="pay")
+    rows = list(openpyxl.load_workbook("out/clusters.xlsx")["Profiles"].rows)
+    assert [row[2].value for row in rows[1:4]] == bands
+    overall, dogs, cats = next(r[3:6] for r in rows if (r[0].value, r[1].value) == ("kg", "mean"))
+    assert overall.fill.fill_type is None
+    (red, _, blue), (more_red, _, less_blue) = (
+        bytes.fromhex(cell.fill.fgColor.rgb[2:]) for cell in (dogs, cats)
+    )
+    assert (red < blue, more_red > less_blue) == (True, True)
