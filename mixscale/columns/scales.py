@@ -22,7 +22,7 @@ _NO_ANSWER = re.compile(
 # Each scale's steps from low to high. A step is a pattern for the answers that stand there.
 _SCALES = (
     "never; almost never|hardly ever|very rarely; rarely|seldom|rarely ?/ ?never;"
-    " occasionally|once in a while; sometimes|some of the time; about half (of )?the time;"
+    " occasionally|sporadic(ally)?|once in a while; sometimes|some of the time; about half (of )?the time;"
     " (fairly |quite )?often|frequently; usually|most of the time|very (often|frequently);"
     " (almost|nearly) always; always|all (of )?the time",
     "never; less (often )?than once a year; once a year( or less)?|yearly|annually;"
@@ -174,7 +174,11 @@ def _band(answer: str) -> tuple[tuple[float, float] | None, set[str]]:
     text = re.sub(
         r"(\d)(?:' ?(\d\d?)\"| ft$)", lambda m: f"{12 * int(m[1]) + int(m[2] or 0)} in", text
     )
-    ends = [float(n) * {"k": 1e3, "m": 1e6}.get(size, 1) for n, size in _AMOUNT.findall(text)]
+    amounts = _AMOUNT.findall(text)
+    if len(amounts) == 2 and float(amounts[0][0]) < float(amounts[1][0]):
+        # 40-75k begins at 40k.
+        amounts[0] = amounts[0][0], amounts[0][1] or amounts[1][1]
+    ends = [float(n) * {"k": 1e3, "m": 1e6}.get(size, 1) for n, size in amounts]
     shape = re.sub(r"# (or more|or less) (.+)", r"# \2 \1", _AMOUNT.sub("#", text))
     units, shape = {match[1] for match in _UNIT.finditer(shape)}, _UNIT.sub("", shape)
     if shape == "#" and len(ends) == 1:

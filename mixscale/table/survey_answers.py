@@ -122,7 +122,7 @@ class Answers:
         for (codes, plain), names in groups.items():
             where = f"{listing(codes)} in {_columns(names)}"
             self.stage.warnings.append(
-                f'took {where} for "no answer", and so for a gap, since it lies far from the other '
+                f'took {where} for "no answer", and so for a gap, since it lies apart from the other '
                 f"values. If it is a value, pass --na {_flag(names)}=."
                 if plain
                 else f'{where} may be a code for "no answer", but is read as a number. '

@@ -21,6 +21,7 @@ SCALES = [
     "1 - Very poor|2|3|4|5 - Very good",
     "Under 18|18-29|30 to 44|45\u201364|65+",
     "Less than $40K|$40K - $60K|$100,000 - $149,999|$150,000 or more",
+    "Less than $40k|$40-75k|$75-125k|$125k or more",
     "None|1|2|3-5|More than 5",
     "< 1 year|1 year|2 years|10+ years",
     "5 or less years|6-9 years|10 or more years",
