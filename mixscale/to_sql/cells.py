@@ -191,7 +191,9 @@ def _amount(text: str, reading: Reading, dialect: Dialect, signed: bool, percent
 def _micros(name: str, reading: Reading, steps: Steps) -> str:
     dialect = steps.dialect
     if dialect.counts_any_time and not reading.from_text:
-        return dialect.micros(dialect.column(name))
+        cell = dialect.column(name)
+        # DuckDB cannot count the microseconds of a zoned time in nanoseconds as it is.
+        return dialect.micros(dialect.cast(cell, dialect.INSTANT) if reading.zoned else cell)
     if reading.kind in (Kind.DATE, Kind.TIMESTAMP):
         text, micros = written_instant(name, reading, steps)
     elif dialect.counts_any_time:
