@@ -110,6 +110,11 @@ def ticks_per_second(arrow_type: pa.DataType) -> float:
     return _TICKS_PER_SECOND[getattr(arrow_type, "unit", "ms")]
 
 
+def has_column(batch: pa.Table, name: str) -> bool:
+    """Whether a batch has a column, found without listing the thousands that it may have."""
+    return bool(batch.schema.get_field_index(name) >= 0)
+
+
 def column_of(batch: pa.Table, name: str) -> pa.Array:
     """A batch's column as one array."""
     column = batch.column(name)

@@ -51,8 +51,8 @@ def plain_type(arrow_type: pa.DataType) -> pa.DataType:
 
 def kind_of(arrow_type: pa.DataType) -> Kind:
     """The group that a type belongs to."""
-    plain = plain_type(arrow_type)
-    # A folder of many files asks this of the same few types again and again.
+    # Many files or columns ask this of the same few types again and again.
+    plain = arrow_type if arrow_type.id in _KINDS_BY_ID else plain_type(arrow_type)
     if plain.id not in _KINDS_BY_ID:
         matches = (
             kind for kind, tests in _KIND_TESTS.items() if any(test(plain) for test in tests)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 import pyarrow as pa
@@ -194,8 +194,13 @@ def _renamed(text: pa.Array, reading: Reading) -> tuple[pa.Array, pa.Array | Non
 def cleaned(text: pa.Array, gap_words: tuple[str, ...]) -> pa.Array:
     """The cells without surrounding space, and null where they say that there is no value."""
     cells = pc.utf8_trim_whitespace(text)
-    gaps = pc.is_in(cells, value_set=strings(["", *gap_words]))
+    gaps = pc.is_in(cells, value_set=_gap_texts(gap_words))
     return pc.if_else(gaps, pa.nulls(1, pa.string())[0], cells) if gaps.true_count else cells
+
+
+@lru_cache
+def _gap_texts(gap_words: tuple[str, ...]) -> pa.Array:
+    return strings(["", *gap_words])
 
 
 def _valid(values: pa.Array) -> np.ndarray:

@@ -3,18 +3,17 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-import numpy as np
 import pyarrow as pa
 
 from mixscale.columns import keys
-from mixscale.columns.cells import NumberReader, column_of
-from mixscale.columns.conform import conform, converted
+from mixscale.columns.cells import NumberReader, column_of, has_column
+from mixscale.columns.conform import converted
 from mixscale.columns.kinds import CODED_TEXT, Kind
-from mixscale.columns.level_names import strings
 from mixscale.columns.reading import cleaned
 from mixscale.columns.schema import Field
 from mixscale.readers.batches import BATCH_BYTES, Piece
-from mixscale.table.preview import Window, scattered
+from mixscale.table.preview import Window, sample_of, scattered
+from mixscale.table.text_evidence import joined_text
 
 _LONG_ROWS = 2**16
 
@@ -31,11 +30,10 @@ def with_names_marked(
     """Those of the fields that turn out to hold keys, codes or free text, marked as such."""
     marked, suspects = {}, {}
     long = is_long(pieces)
+    numbers = sample_of(looked, [field for field in fields if field.kind == Kind.NUMBER])
     for field in fields:
         if field.kind == Kind.NUMBER and keys.hint_of(field.name):
-            reader = NumberReader(field.name)
-            values = [reader.read(conform(cells, [field], file)) for file, cells in looked]
-            naming = keys.judge_numbers(field.name, np.concatenate(values))
+            naming = keys.judge_numbers(field.name, NumberReader(field.name).read(numbers))
         elif field.kind == Kind.TEXT:
             sample = _text(looked, field)
             naming = keys.judge_text(field.name, sample)
@@ -55,16 +53,14 @@ def with_names_marked(
 
 def _text(looked: Iterable[Window], field: Field) -> pa.Array:
     """A column's level names in some windows, without its gaps."""
-    stored = [
-        column_of(cells, field.name) for _, cells in looked if field.name in cells.column_names
-    ]
-    texts = [
-        converted(cells, CODED_TEXT).dictionary_decode()
-        for cells in stored
-        if cells.null_count < len(cells)
-    ]
-    names = pa.concat_arrays([strings([]), *texts])
-    return cleaned(names, field.reading.gap_words if field.reading else ()).drop_null()
+    stored = [column_of(cells, field.name) for _, cells in looked if has_column(cells, field.name)]
+    names = joined_text(
+        [converted(cells, CODED_TEXT) for cells in stored if cells.null_count < len(cells)]
+    )
+    gap_words = field.reading.gap_words if field.reading else ()
+    if names.type == CODED_TEXT:
+        return cleaned(names.dictionary, gap_words).take(names.indices).drop_null()
+    return cleaned(names, gap_words).drop_null()
 
 
 def _as_names(field: Field, naming: keys.Naming) -> Field:

@@ -13,10 +13,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from mixscale import cancellation
-from mixscale.columns.cells import column_of
+from mixscale.columns.cells import column_of, has_column
 from mixscale.columns.conform import converted
 from mixscale.columns.copy_type import spellings
-from mixscale.columns.evidence import FEW_CODES, Evidence, examine, share_of_values
+from mixscale.columns.evidence import FEW_CODES, WORDS, Evidence, examine, share_of_values
 from mixscale.columns.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.columns.level_names import strings
 from mixscale.columns.notations import Written
@@ -32,25 +32,29 @@ _BATCH_ROWS = 2**16
 
 def text_of(batch: pa.Table, name: str) -> pa.Array | None:
     """A batch's column as strings or a dictionary of them, if it is stored as text."""
-    if name not in batch.column_names or kind_of(batch.schema.field(name).type) != Kind.TEXT:
+    if not has_column(batch, name) or kind_of(batch.schema.field(name).type) != Kind.TEXT:
         return None
     cells = column_of(batch, name)
     return cells if pa.types.is_string(cells.type) else converted(cells, CODED_TEXT)
 
 
+def joined_text(texts: Sequence[pa.Array]) -> pa.Array:
+    """Text from several windows as one array: a dictionary where its levels are few, and else strings."""
+    if texts and all(text.type == CODED_TEXT and len(text.dictionary) <= WORDS for text in texts):
+        return pa.concat_arrays(texts)
+    return pa.concat_arrays([strings([]), *(text.cast(pa.string()) for text in texts)])
+
+
 def glimpse(looked: Sequence[Window], name: str, request: ColumnRequest) -> tuple[Evidence, bool]:
     """The evidence of a look at a column, and whether that leaves no doubt that it is words."""
-    cells, listed = [strings([])], []
-    for _, batch in looked:
-        if (text := text_of(batch, name)) is None:
-            continue
-        if pa.types.is_dictionary(text.type):
-            # Parquet's dictionary also has the values of rows beyond the window.
-            listed.append(text.dictionary.slice(0, 2000))
-            text = text.dictionary_decode()
-        cells.append(text)
-    found = examine(pa.concat_arrays(cells), request.gap_words)[0]
-    share = share_of_values(pa.concat_arrays(listed), request.gap_words) if listed else 0.0
+    texts = [text for _, batch in looked if (text := text_of(batch, name)) is not None]
+    # Parquet's dictionary also has the values of rows beyond the window.
+    listed = [text.dictionary.slice(0, 2000) for text in texts if pa.types.is_dictionary(text.type)]
+    found = examine(joined_text(texts), request.gap_words)[0]
+    unseen = any(len(names) > len(found.words) for names in listed)
+    share = (
+        share_of_values(pa.concat_arrays(listed), request.gap_words) if listed and unseen else 0.0
+    )
     values = max(found.numbers, found.times, found.forms["boolean"]) + found.forms["placeholder"]
     # One word alone may be only the start of a sorted column.
     return found, len(found.words) > 1 and values < _WORTH_READING * found.cells and share <= 0.5
@@ -79,7 +83,7 @@ def _examine(requests: dict[str, ColumnRequest], piece: Piece) -> dict[str, Evid
     for batch in piece.read(list(requests), rows_within_bytes(_BATCH_ROWS, piece.row_bytes)):
         cancellation.check()
         for name, request in requests.items():
-            if request.written and name in batch.column_names:
+            if request.written and has_column(batch, name):
                 evidence = examine(_rewritten(batch, name, request.written), request.gap_words)[0]
                 found[name].add(evidence, piece.name, row)
             elif (text := text_of(batch, name)) is not None:
