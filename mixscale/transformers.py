@@ -35,6 +35,8 @@ class Normaliser(TransformerMixin, TakesTables):
         given as `ColumnTransformer` takes them: by name, position, boolean mask, slice or function.
     ordinal : dict, optional
         For each ordered column, by name or position, its levels from lowest to highest.
+    na : list or dict, optional
+        The words for a gap, or those to add for some columns. `{"age": []}` guesses none in `age`.
     weights : dict, optional
         A column's importance after normalising, by name or position. The default is 1.
     scale, estimator : str, optional
@@ -52,6 +54,7 @@ class Normaliser(TransformerMixin, TakesTables):
     categorical: Any = None
     ignore: Any = None
     ordinal: Any = None
+    na: Any = None
     weights: Any = None
     scale: str | None = None
     estimator: str | None = None
@@ -105,6 +108,8 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, TakesTables):
         given as `ColumnTransformer` takes them: by name, position, boolean mask, slice or function.
     ordinal : dict, optional
         For each ordered column, by name or position, its levels from lowest to highest.
+    na : list or dict, optional
+        The words for a gap, or those to add for some columns. `{"age": []}` guesses none in `age`.
     missing : {"tree", "mean"}, default "tree"
         Whether gaps are filled from similar rows, the donors, or with means and modes.
     draw : {"best", "sample"}, optional
@@ -121,6 +126,7 @@ class Imputer(OneToOneFeatureMixin, TransformerMixin, TakesTables):
     categorical: Any = None
     ignore: Any = None
     ordinal: Any = None
+    na: Any = None
     missing: str = "tree"
     draw: str | None = None
     random_state: Any = None

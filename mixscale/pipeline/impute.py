@@ -62,7 +62,7 @@ def impute(source: Any, settings: Settings, progress: Progress) -> Imputed:
         raise InputError(f"impute fills by --missing tree or mean, not {missing}.")
     draw = settings.draw or ("best" if missing == "tree" else None)
     settings = replace(settings, method="prototypes", missing=missing, draw=draw)
-    with session("impute", source, settings, progress) as job:
+    with session("impute", source, settings, progress, Remembered(filling=True)) as job:
         job = job.with_batch_cache()
         with job.watch.stage("profile"):
             profiled = profile_table(job.table, settings.roles, settings.for_method, job.runner)

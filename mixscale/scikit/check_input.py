@@ -1,5 +1,6 @@
 """scikit-learn's conventions for X and its columns, for the estimators and transformers."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -44,14 +45,20 @@ class TakesTables(BaseEstimator):
         return table.rename_columns(self._names)
 
     def _roles(self, X: Any, table: pa.Table) -> dict[str, Any]:
-        """The role options. In an array, no column is ever taken for an identifier."""
+        """The role options. In an array, no column is taken for an identifier, and no number for a gap."""
         params, names = self.get_params(), table.column_names
+        na = params["na"]
+        if isinstance(na, Mapping):
+            na = by_column_name(na, "na", names)
+        elif na is None and not is_frame(X):
+            na = {"*": []}
         usable = [field.name for field in table.schema if kind_of(field.type) != Kind.NESTED]
         return {
             "categorical": chosen_columns(params["categorical"], "categorical", names, X),
             "ignore": chosen_columns(params["ignore"], "ignore", names, X),
             "ordinal": by_column_name(params["ordinal"], "ordinal", names),
             "weight": by_column_name(params.get("weights"), "weights", names),
+            "na": na,
             "columns": [] if is_frame(X) else usable,
         }
 

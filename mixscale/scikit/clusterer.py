@@ -26,6 +26,8 @@ _SHARED_PARAMETERS = """\
         Columns that take no part in the fit.
     ordinal : dict, optional
         For each ordered column, by name or position, its levels from lowest to highest.
+    na : list or dict, optional
+        The words for a gap, or those to add for some columns. `{"age": []}` guesses none in `age`.
     weights : dict, optional
         A column's importance after normalising, by name or position. The default is 1.
     missing : {"skip", "drop", "mean", "category", "tree", "error"}, optional
@@ -69,6 +71,7 @@ class Clusterer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, ClusterMixin,
     categorical: Any = None
     ignore: Any = None
     ordinal: Any = None
+    na: Any = None
     weights: Any = None
     missing: str | None = None
     clip: float | None = None

@@ -144,3 +144,24 @@ def test_the_public_surveys_get_the_roles_that_their_authors_gave_them(public_ta
     assert (voters["Q2_1"]["min"], voters["Q2_1"]["max"]) == (1, 4)
     # -1 is "not ticked" here.
     assert (voters["Q19_1"]["min"], voters["Q19_1"]["missing"]) == (-1, 0)
+
+
+def test_impute_fills_codes_and_still_fills_a_constants_gaps():
+    filled = mixscale.impute(pa.table({"q": RATINGS, "same": [1, None] * 20}), missing="mean")
+    assert filled.to_pydict() == {"q": [3 if x == 99 else x for x in RATINGS], "same": [1] * 40}
+
+
+def test_an_estimator_guesses_gaps_in_a_frame_unless_told_not_to_and_never_in_an_array():
+    def gaps(X, **parameters):
+        (column,) = (
+            mixscale.KPrototypes(2, n_init=1, **parameters).fit(X).summary_["columns"].values()
+        )
+        return column["missing"]
+
+    frame, array = pa.table({"q": RATINGS}), np.array(RATINGS)[:, None]
+    assert [gaps(frame), gaps(frame, na={"q": []}), gaps(array), gaps(array, na={0: [99]})] == [
+        4,
+        0,
+        0,
+        4,
+    ]
