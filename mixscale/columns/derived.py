@@ -34,3 +34,8 @@ class Derived:
     level: str | None = None
     # How much it counts in a fit. --weight multiplies this.
     weight: float = 1.0
+
+    @property
+    def is_main(self) -> bool:
+        """Whether it stands for recency, frequency or money, which keep their whole weight."""
+        return self.weight == 1 and self.aggregate not in (Aggregate.SHARE, Aggregate.VALUE)

@@ -21,9 +21,9 @@ def stated(column: Derived, spelled: str) -> str:
         case Aggregate.EVENTS | Aggregate.DISTINCT:
             return f"{spelled} {_things(column, plural=spelled != '1')}"
         case Aggregate.TOTAL:
-            return f"{column.source} {spelled} in total"
+            return f"total {column.source} of {spelled}"
         case Aggregate.MEAN:
-            return f"{column.source} {spelled} on average"
+            return f"{column.source} of {spelled} per event"
         case Aggregate.SHARE:
             return f"{_level(column)} in {spelled} of events"
     return f"{column.name} {spelled}"
