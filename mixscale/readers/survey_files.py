@@ -4,7 +4,6 @@ Whether a variable is levels or a quantity can hang on its last cell. So the cod
 are while they are counted, and then staged again as `value_labels.py` says to read them.
 """
 
-import datetime as dt
 import itertools
 from collections.abc import Iterator
 from typing import Any
@@ -18,14 +17,13 @@ from mixscale.errors import InputError, listing
 from mixscale.readers.batches import rows_per_batch, rows_within_bytes
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
-from mixscale.readers.value_labels import Coding, Variable
+from mixscale.readers.value_labels import Coding, Variable, clock_of
 from mixscale.storage.places import Place
 
 # pyreadstat makes a Python object of each cell, so a chunk is small beside a batch of Arrow's.
 _CHUNK_CELLS = 2**21
 # Stata's long strings declare no width.
 _LONG_STRING_BYTES = 2**11
-_TIME_TYPES = {dt.date: pa.date32(), dt.datetime: pa.timestamp("us"), dt.time: pa.time64("us")}
 
 
 def read_spss(place: Place, stage: Stage) -> ParquetFile | None:
@@ -51,11 +49,10 @@ class _SurveyFile:
                 self.declared.column_names_to_labels.get(name),
                 self.declared.variable_measure.get(name, "unknown"),
                 self.declared.variable_value_labels.get(name, {}),
+                clock_of(self.declared.original_variable_types.get(name) or ""),
             )
             for name in self.declared.column_names
         }
-        # Only its cells show that pyreadstat takes a variable for dates or times.
-        self.times: dict[str, pa.DataType] = {}
 
     def staged(self) -> ParquetFile | None:
         codes = self.stage.copy(self.place.name, self._chunks())
@@ -63,7 +60,7 @@ class _SurveyFile:
             return None
         requests = self.stage.requests.of(self.variables)
         codings = [
-            variable.coding(self.times.get(name, self._stored_type(name)), requests[name])
+            variable.coding(self._stored_type(name), requests[name])
             for name, variable in self.variables.items()
         ]
         self._warn_of_gaps([coding for coding in codings if requests[coding.name].used])
@@ -76,16 +73,17 @@ class _SurveyFile:
         import pyreadstat
 
         read = getattr(pyreadstat, self.reader)
+        # Its own conversion would turn 30 hours into 6 o'clock.
+        options |= {"output_format": "dict", "disable_datetime_conversion": True}
         try:
             with self.place.reading(), self.place.open() as file:
                 source = self.place.path if self.place.is_local else file
                 encoding = self.stage.settings.encoding
-                cells, declared = read(source, output_format="dict", encoding=encoding, **options)
+                cells, declared = read(source, encoding=encoding, **options)
         except (
             pyreadstat.ReadstatError,
             pyreadstat.PyreadstatError,
             UnicodeError,
-            OverflowError,
         ) as error:
             raise InputError(
                 f"{self.place} cannot be read ({str(error).rstrip('.')}). Save or copy it again, "
@@ -110,12 +108,6 @@ class _SurveyFile:
                 return
 
     def _column(self, name: str, cells: list[Any]) -> pa.Array:
-        """Cells in the type that the file declares. Dates and times are their ticks, as floats."""
-        first = next((cell for cell in cells if cell is not None), None)
-        if time_type := _TIME_TYPES.get(type(first)):
-            self.times[name] = time_type
-            ticks = pa.array(cells, time_type).view(_ticks_of(time_type))
-            return ticks.cast(pa.float64(), safe=False)
         column = pa.array(cells, self._stored_type(name), from_pandas=True)
         self.variables[name].count(column)
         return column
@@ -129,12 +121,7 @@ class _SurveyFile:
         for piece in codes.pieces():
             rows = rows_within_bytes(rows_per_batch(len(schema)), piece.row_bytes)
             for batch in piece.read(schema.names, rows):
-                columns = []
-                for coding in codings:
-                    cells = column_of(batch, coding.name)
-                    if coding.name in self.times:
-                        cells = cells.cast(_ticks_of(coding.type), safe=False)
-                    columns.append(coding.column(cells))
+                columns = [coding.column(column_of(batch, coding.name)) for coding in codings]
                 yield pa.Table.from_arrays(columns, schema=schema)
 
     def _warn_of_gaps(self, codings: list[Coding]) -> None:
@@ -151,7 +138,3 @@ class _SurveyFile:
                 "They are not declared missing, but are read as gaps, since they are no point on a scale. "
                 "--categorical keeps them as levels.",
             )
-
-
-def _ticks_of(time_type: pa.DataType) -> pa.DataType:
-    return pa.int32() if time_type == pa.date32() else pa.int64()

@@ -1,9 +1,10 @@
 """What a statistics package declares of a variable, and the Arrow column that follows from it."""
 
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -23,6 +24,41 @@ _UNLABELLED_LEVELS = 24
 _STRAY_SHARE = 0.05
 
 
+class Clock(NamedTuple):
+    """How a variable's numbers count time: the seconds in one, and its zero in seconds after 1970."""
+
+    type: pa.DataType
+    seconds: float
+    zero: int
+
+    def times(self, cells: pa.Array) -> pa.Array:
+        """The dates, instants or durations. One beyond the years 1 to 9999 is a gap."""
+        numbers, is_date = to_numpy(cells, np.nan), self.type == pa.date32()
+        valid = np.abs(numbers) < 1e15
+        numbers = np.where(valid, numbers, 0) * self.seconds
+        valid &= (numbers + self.zero >= _YEAR_1) & (numbers + self.zero < _YEAR_10000)
+        millis = np.rint(np.where(valid, numbers, 0) * 1000).astype(np.int64) + 1000 * self.zero
+        ticks = (millis // 86_400_000).astype(np.int32) if is_date else millis
+        return from_numpy(ticks, valid).cast(self.type)
+
+
+# SPSS counts from 14 October 1582, and Stata from 1960.
+_SPSS_ZERO, _STATA_ZERO = -12_219_379_200, -315_619_200
+_YEAR_1, _YEAR_10000 = -62_135_596_800, 253_402_300_800
+_CLOCKS = {
+    r"([AEJS]?DATE|MOYR|QYR|WKYR)[\d.]*": Clock(pa.date32(), 1, _SPSS_ZERO),
+    r"(DATETIME|YMDHMS)[\d.]*": Clock(pa.timestamp("ms"), 1, _SPSS_ZERO),
+    r"[DM]?TIME[\d.]*": Clock(pa.duration("ms"), 1, 0),
+    r"%-?t?d.*": Clock(pa.date32(), 86_400, _STATA_ZERO),
+    r"%-?t[cC].*": Clock(pa.timestamp("ms"), 0.001, _STATA_ZERO),
+}
+
+
+def clock_of(display_format: str) -> Clock | None:
+    """The clock of a variable that SPSS or Stata shows in this format, if that is one of time."""
+    return next((c for form, c in _CLOCKS.items() if re.fullmatch(form, display_format)), None)
+
+
 @dataclass
 class Variable:
     """A variable's declarations, and what its cells turn out to hold."""
@@ -32,6 +68,7 @@ class Variable:
     # "nominal", "ordinal", "scale" or "unknown".
     measure: str
     labels: Mapping[Any, str]
+    clock: Clock | None
     counts: Counter[Any] = field(default_factory=Counter)
     whole: bool = True
 
@@ -48,8 +85,8 @@ class Variable:
         """How to read the variable, once all its cells are counted."""
         plain = Coding(self.name, self.question, stored)
         is_text = pa.types.is_large_string(stored)
-        if not (is_text or pa.types.is_floating(stored)):
-            return plain
+        if self.clock and not is_text:
+            return replace(plain, type=self.clock.type, clock=self.clock)
         # A label that only repeats its code, as in the middle of a scale, says nothing.
         labels = {
             code: label.strip()
@@ -112,6 +149,7 @@ class Coding:
     type: pa.DataType
     levels: Mapping[Any, str] | None = None
     ordered: bool = False
+    clock: Clock | None = None
     # The codes that were not declared missing, but whose labels say that there is no answer.
     gaps: list[Any] = field(default_factory=list)
 
@@ -122,6 +160,8 @@ class Coding:
         return pa.field(self.name, coded if self.levels else self.type, metadata=metadata)
 
     def column(self, cells: pa.Array) -> pa.Array:
+        if self.clock:
+            return self.clock.times(cells)
         if self.gaps:
             cells = only(cells, ~np.isin(to_numpy(cells), self.gaps))
         if not self.levels:

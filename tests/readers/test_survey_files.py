@@ -70,17 +70,21 @@ def test_options_overrule_the_declarations():
 @pytest.mark.parametrize("options", [{}, {"compress": True}, {"row_compress": True}, None])
 @pytest.mark.parametrize("rows", [12, 13])
 def test_chunks_add_up_to_the_file(monkeypatch, options, rows):
-    monkeypatch.setattr(survey_files, "_CHUNK_CELLS", 20)
+    monkeypatch.setattr(survey_files, "_CHUNK_CELLS", 16)
     table = {
         "n": [*range(rows - 1), 0.5],
         "word": [f"wörd {i % 3}" for i in range(rows)],
         "day": [None] * 5 + [dt.date(1950 + 7 * i, 2, 3) for i in range(rows - 5)],
         "when": [dt.datetime(2024, 5, 6, 7, i) for i in range(rows)],
-        "time": [dt.time(i, 30) for i in range(rows)],
     }
     write = pyreadstat.write_dta if options is None else pyreadstat.write_sav
     write(pd.DataFrame(table), "no-ending", **(options or {}))
     assert values_of("no-ending") == table
+
+
+def test_a_time_may_be_longer_than_a_day():
+    path = sav([90.5, 30 * 3600, 1e300], variable_format={"q": "TIME8"})
+    assert values_of(path)["q"] == [dt.timedelta(seconds=90.5), dt.timedelta(hours=30), None]
 
 
 def test_next_months_file_is_read_as_the_models_was():
