@@ -6,9 +6,11 @@ from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from mixscale import limits
+from mixscale.columns.cells import column_of, from_numpy, to_numpy
 from mixscale.columns.remembered import FileLayout
 from mixscale.columns.requests import ColumnRequests
 from mixscale.columns.schema import check_names
@@ -73,7 +75,13 @@ class Stage:
         place, wrote = self.new_place(), False
         with parquet_writer(place, compression="lz4", write_statistics=False) as write:
             for batch in _regrouped(name, batches):
-                write(batch)
+                try:
+                    write(_without_intervals(batch))
+                except pa.ArrowNotImplementedError:
+                    raise InputError(
+                        f"{name} has a column that Parquet cannot hold, such as a union or an empty "
+                        "struct. Cast it to text, or leave it out."
+                    ) from None
                 wrote = True
         return ParquetFile.of(place, name) if wrote else None
 
@@ -98,6 +106,19 @@ class Stage:
                 extra_rows=now.extra_rows or before.extra_rows,
                 encoding=now.encoding or before.encoding,
             )
+
+
+def _without_intervals(batch: pa.Table) -> pa.Table:
+    """SQL's intervals, which Parquet cannot hold, as durations. A month has 30 days, as it has in DuckDB."""
+    for place, column in enumerate(batch.schema):
+        if column.type == pa.month_day_nano_interval():
+            cells = column_of(batch, column.name)
+            parts = np.frombuffer(cells.buffers()[1], "i4,i4,i8", len(cells), 16 * cells.offset)
+            days = 30 * parts["f0"].astype(np.int64) + parts["f1"]
+            valid = to_numpy(cells.is_valid().cast(pa.int8())) > 0
+            micros = from_numpy(days * 86_400_000_000 + parts["f2"] // 1000, valid)
+            batch = batch.set_column(place, column.name, micros.cast(pa.duration("us")))
+    return batch
 
 
 def _regrouped(name: str, batches: Iterable[pa.Table]) -> Iterator[pa.Table]:

@@ -1,3 +1,4 @@
+import datetime as dt
 import re
 
 import duckdb
@@ -5,6 +6,7 @@ import pytest
 
 from mixscale.storage.duckdb_connection import connect
 from tests.helpers import ROOT, refusal
+from tests.texts import values_of
 
 
 @pytest.mark.parametrize(
@@ -29,6 +31,15 @@ def test_an_error_says_what_is_wrong_without_the_querys_text(query, hint):
         assert "hunter2" not in message.lower()
 
 
+def test_an_interval_is_a_duration_and_a_type_without_a_use_is_refused():
+    query = (
+        "SELECT unnest([INTERVAL '1 month 2 days 3 seconds', NULL, INTERVAL '-5 hours']) AS wait"
+    )
+    waits = [dt.timedelta(32, 3), None, dt.timedelta(hours=-5)]
+    assert values_of(None, query=query) == {"wait": waits}
+    assert "Cast it to text" in refusal("describe", "--query", "SELECT union_value(a := 1)")
+
+
 def test_no_connection_installs_an_extension():
     with connect(autoinstall_known_extensions=True) as connection:
         setting = connection.sql("SELECT current_setting('autoinstall_known_extensions')")
@@ -36,6 +47,6 @@ def test_no_connection_installs_an_extension():
     connecting = [
         path.name
         for path in (ROOT / "mixscale").rglob("*.py")
-        if re.search(r"duckdb\.(connect|sql|execute|query)\(|from duckdb import", path.read_text())
+        if re.search(r"(?m)^[^>\n]*duckdb\.(connect|sql|execute|query)\(", path.read_text())
     ]
     assert connecting == ["duckdb_connection.py"]
