@@ -54,6 +54,9 @@ def read_job(
         _path(entry, path, date) for entry in (inputs if isinstance(inputs, list) else [inputs])
     )
     options |= {name: _path(options[name], path, date) for name in _PATHS[1:] if name in options}
+    if not isinstance(options.get("query", ""), str):
+        # Any later check would repeat the value, which can hold a password.
+        raise InputError(f'{path} has a query that is not text. Put it between """ and """.')
     for name in ("query", "as_of"):
         if isinstance(options.get(name), str):
             options[name] = _dated(options[name], path, date)

@@ -195,8 +195,9 @@ def test_logs_as_json_lines_and_what_a_run_records(census):
         ('query = "{date+' + "9" * 5000 + '}"', "gives no date"),
         ("as_of = 2026-02-30", "not valid TOML"),
         ('input = "a\\u0000.csv"', "null character"),
+        ('query = ["SET key = 1;", "FROM t"]', "query that is not text"),
     ],
-    ids=["lists", "tables", "days", "digits", "day", "null"],
+    ids=["lists", "tables", "days", "digits", "day", "null", "query"],
 )
 def test_an_absurd_job_file_is_refused_in_words(line, complaint):
     Path("job.toml").write_text(f'k = 2\nout = "out"\n{line}\n')
