@@ -2,19 +2,21 @@
 
 import io
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 from mixscale.errors import InputError, counted, listing, suggestion
+from mixscale.readers.ods_scan import scan_ods
+from mixscale.readers.sheet_scan import DAMAGE, Merge, SheetScan
 from mixscale.readers.stage import Stage
-from mixscale.readers.xlsx_scan import DAMAGE, SheetScan, XlsxScan
+from mixscale.readers.xlsx_scan import XlsxScan
 from mixscale.storage.places import Place
 
 # A sheet is loaded as the whole rectangle around its cells. This much of that may be empty.
 _EMPTY_CELLS, _EMPTY_TIMES = 2 * 10**6, 20
-# The formats that are not scanned take about this many times their unpacked size.
-_ODS_TIMES, _BINARY_TIMES = 2, 10
+# xls and xlsb are not scanned, and take about this many times their unpacked size.
+_BINARY_TIMES = 10
 _AS_CSV = "save the table as CSV, which is read a part at a time"
 
 
@@ -25,17 +27,19 @@ class Sheet:
     name: str
     # calamine's sheet, which makes Python objects of a row only when it is asked for.
     loaded: Any
-    # Only an xlsx file's has anything in it.
+    # Empty for xls and xlsb.
     scan: SheetScan
 
-    def rows(self, merged_down: bool = False, merged_across: int = 0) -> Iterator[list[Any]]:
-        """The rows from cell A1 on. A merged cell's value is in its first cell alone, unless asked for.
+    @property
+    def merges(self) -> list[Merge]:
+        return self.scan.merges or self.loaded.merged_cell_ranges or []
 
-        `merged_down` repeats it in each of its rows. A number or date is then repeated across too, but
-        text only in the first `merged_across` rows: below the headings, such text is a caption.
+    def rows(self, merges: Iterable[Merge] = (), headings: bool = False) -> Iterator[list[Any]]:
+        """The rows from cell A1 on, with the value of each of the `merges` repeated in its cells.
+
+        Text is repeated across a row only among `headings`. Further down, such text is a caption.
         """
         margin = [""] * self.loaded.start[1]
-        merges = (self.loaded.merged_cell_ranges or []) if merged_down else []
         waiting = sorted(merges, reverse=True)
         spreading: list[tuple[int, slice, Any]] = []
         for number, cells in enumerate(self.loaded.iter_rows()):
@@ -43,7 +47,7 @@ class Sheet:
             while waiting and waiting[-1][0][0] <= number:
                 (_, left), (bottom, right) = waiting.pop()
                 if left < len(row) and (value := row[left]) != "":
-                    is_caption = isinstance(value, str) and number >= merged_across
+                    is_caption = isinstance(value, str) and not headings
                     end = left + 1 if is_caption else min(right + 1, len(row))
                     spreading.append((bottom, slice(left, end), value))
             for _, columns, value in spreading:
@@ -58,14 +62,10 @@ def load_sheet(place: Place, stage: Stage) -> Sheet | None:
 
     content = place.read_bytes()
     try:
-        if xlsx := XlsxScan.of(content):
-            return _load_xlsx(place, stage, content, xlsx)
-        stage.check_memory(place.name, _likely_bytes(content), _AS_CSV)
-        book = _opened(content)
-        visible = python_calamine.SheetVisibleEnum.Visible
-        hidden = {sheet.name: sheet.visible != visible for sheet in book.sheets_metadata}
-        name = _chosen(place, stage, hidden, lambda name: book.get_sheet_by_name(name).height)
-        return None if name is None else Sheet(name, book.get_sheet_by_name(name), SheetScan())
+        archive = zipfile.ZipFile(io.BytesIO(content)) if content.startswith(b"PK") else None
+        if archive and "xl/workbook.xml" in archive.namelist():
+            return _load_xlsx(place, stage, content, XlsxScan(archive))
+        return _load_other(place, stage, content, archive)
     except (python_calamine.CalamineError, *DAMAGE) as error:
         raise InputError(
             f"{place} is damaged, locked or not a workbook ({error}). Save it again."
@@ -77,15 +77,35 @@ def _load_xlsx(place: Place, stage: Stage, content: bytes, xlsx: XlsxScan) -> Sh
     if name is None:
         return None
     scan, what = xlsx.sheet(name), f"the sheet {name!r} of {place}"
-    if scan.places > max(_EMPTY_CELLS, _EMPTY_TIMES * scan.cells):
+    if scan.height * scan.width > max(_EMPTY_CELLS, _EMPTY_TIMES * scan.cells):
+        from xlsxwriter.utility import xl_col_to_name
+
         raise InputError(
             f"{what} has only {counted(scan.cells, 'cell')}, but they reach to column "
-            f"{scan.last_column.decode()} and row {scan.height:,}. Delete the stray cells "
+            f"{xl_col_to_name(scan.width - 1)} and row {scan.height:,}. Delete the stray cells "
             "outside the table, or save the table as CSV."
         )
     stage.check_memory(what, 3 * len(content) + xlsx.shared_bytes + scan.loaded_bytes, _AS_CSV)
     loaded = _opened(content).get_sheet_by_name(name)
     return Sheet(name, loaded, scan) if loaded.height else None
+
+
+def _load_other(
+    place: Place, stage: Stage, content: bytes, archive: zipfile.ZipFile | None
+) -> Sheet | None:
+    """Of these formats, all the sheets may be loaded to read one."""
+    from python_calamine import SheetVisibleEnum
+
+    scans = scan_ods(archive) if archive and "content.xml" in archive.namelist() else {}
+    unpacked = sum(part.file_size for part in archive.infolist()) if archive else len(content)
+    size = sum(scan.loaded_bytes for scan in scans.values()) or _BINARY_TIMES * unpacked
+    stage.check_memory(place.name, size, _AS_CSV)
+    book = _opened(content)
+    hidden = {each.name: each.visible != SheetVisibleEnum.Visible for each in book.sheets_metadata}
+    name = _chosen(place, stage, hidden, lambda name: book.get_sheet_by_name(name).height)
+    if name is None:
+        return None
+    return Sheet(name, book.get_sheet_by_name(name), scans.get(name, SheetScan()))
 
 
 def _opened(content: bytes) -> Any:
@@ -119,12 +139,3 @@ def _chosen(
             f"{place}: read the sheet {shown[0]!r}, not {listing(others, 5)}{why}. --sheet picks another."
         )
     return shown[0]
-
-
-def _likely_bytes(content: bytes) -> int:
-    if not zipfile.is_zipfile(io.BytesIO(content)):
-        return _BINARY_TIMES * len(content)
-    parts = {
-        part.filename: part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist()
-    }
-    return sum(parts.values()) * (_ODS_TIMES if "content.xml" in parts else _BINARY_TIMES)

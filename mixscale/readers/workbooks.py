@@ -18,6 +18,7 @@ from mixscale.columns.totals_row import subtotals_warning, totals_warning
 from mixscale.errors import counted, listing
 from mixscale.readers.batches import rows_within_bytes
 from mixscale.readers.delimited.layout import SAMPLED_ROWS, Layout, find_layout
+from mixscale.readers.sheet_scan import Merge
 from mixscale.readers.sheets import Sheet, load_sheet
 from mixscale.readers.stage import Stage
 from mixscale.readers.text_files import File, read_delimited
@@ -42,15 +43,17 @@ def _staged(place: Place, stage: Stage) -> File | None:
     if sheet is None:
         return None
     count = SAMPLED_ROWS + (stage.settings.header_row or 0)
-    head, shown = (_texts(islice(rows, count)) for rows in (sheet.rows(), sheet.rows(True, count)))
+    head = _texts(islice(sheet.rows(), count))
+    shown = _texts(islice(sheet.rows(sheet.merges, headings=True), count))
     layout = find_layout(head, stage.settings.header_row, stage.layout, stage.known_names, shown)
     if not layout.names:
         return None
     check_names(place.name, layout.names)
     stage.note_layout(layout, place.name, sheet=sheet.name)
-    body = _Body(sheet, layout, stage.fills_merged)
+    merges = [merge for merge in sheet.merges if merge[0][0] >= layout.skipped]
+    body = _Body(sheet, layout, merges if stage.fills_merged else [])
     copy = stage.copy(place.name, body.tables())
-    for warning in (*body.warnings, *_oddities(sheet, layout, stage)):
+    for warning in (*body.warnings, *_oddities(body, stage)):
         stage.warn_once(place.name, warning)
     return copy
 
@@ -65,8 +68,8 @@ def _is_text_called_xls(place: Place) -> bool:
 class _Body:
     """The rows below a sheet's header, which are gone through once for their types and once to copy."""
 
-    def __init__(self, sheet: Sheet, layout: Layout, fills_merged: bool) -> None:
-        self.sheet, self.layout, self.fills_merged = sheet, layout, fills_merged
+    def __init__(self, sheet: Sheet, layout: Layout, merges: list[Merge]) -> None:
+        self.sheet, self.layout, self.merges = sheet, layout, merges
         self.warnings: list[str] = []
         self._repeats = 0
 
@@ -93,7 +96,7 @@ class _Body:
         layout, scan = self.layout, self.sheet.scan
         above = list(islice(self.sheet.rows(), layout.skipped))
         headers = [row for row in above if len(row) > 1 and _texts([row]) == [layout.header]]
-        rows = islice(self.sheet.rows(self.fills_merged), layout.skipped, None)
+        rows = islice(self.sheet.rows(self.merges), layout.skipped, None)
         row_bytes = 4 * scan.text_bytes / max(scan.filled_rows, 1)
         step = rows_within_bytes(_CHUNK_CELLS // len(layout.names), row_bytes)
         self._repeats = 0
@@ -106,9 +109,10 @@ class _Body:
             yield list(zip(*chunk, strict=True))
 
 
-def _oddities(sheet: Sheet, layout: Layout, stage: Stage) -> Iterator[str]:
+def _oddities(body: _Body, stage: Stage) -> Iterator[str]:
     """Warnings of what a sheet's owner sees differently from how it is read."""
-    scan, requests = sheet.scan, stage.requests.of(dict.fromkeys(layout.names))
+    scan, layout = body.sheet.scan, body.layout
+    requests = stage.requests.of(dict.fromkeys(layout.names))
     used = {j: name for j, name in enumerate(layout.names) if requests[name].used}
 
     def among(columns: Iterable[int]) -> str:
@@ -117,7 +121,10 @@ def _oddities(sheet: Sheet, layout: Layout, stage: Stage) -> Iterator[str]:
     def cells(counts: Counter[int], noun: str) -> str:
         return f"{counted(sum(counts[j] for j in used), noun)} in {among(counts)}"
 
-    if hidden := sum(layout.skipped <= row < scan.height for row in scan.hidden_rows):
+    spans = (
+        range(max(r.start, layout.skipped), min(r.stop, scan.height)) for r in scan.hidden_rows
+    )
+    if hidden := sum(map(len, spans)):
         yield (
             f"has {counted(hidden, 'hidden or filtered row')}, read like the others. "
             "To leave such rows out, copy the visible ones to a new sheet."
@@ -134,8 +141,7 @@ def _oddities(sheet: Sheet, layout: Layout, stage: Stage) -> Iterator[str]:
             f"has {cells(scan.uncomputed, 'formula')} without saved results, read as gaps. "
             "Open the workbook in a spreadsheet program and save it."
         )
-    merges = (sheet.loaded.merged_cell_ranges or []) if stage.fills_merged else []
-    if names := among(left for (top, left), (end, _) in merges if layout.skipped <= top < end):
+    if names := among(left for (top, left), (bottom, _) in body.merges if top < bottom):
         yield (
             f"has cells merged down {names}, so each of their rows has the value. "
             "To read gaps there, unmerge them."

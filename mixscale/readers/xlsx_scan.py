@@ -1,13 +1,9 @@
-"""What an xlsx file's XML says that calamine does not: a sheet's size before it is loaded, and its oddities."""
+"""Scanning the sheets of an xlsx file, by patterns: a parser of XML would take longer than the load."""
 
-import io
 import posixpath
 import re
 import zipfile
-import zlib
-from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from typing import IO
 from xml.etree import ElementTree
 
@@ -15,9 +11,7 @@ import numpy as np
 
 from mixscale import cancellation
 from mixscale.arrays import Array
-
-# What a zip file raises when it is damaged, encrypted, or lacks a part.
-DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ElementTree.ParseError
+from mixscale.readers.sheet_scan import CELL_BYTES, SheetScan
 
 _CELL = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>'
 _FILLED_CELL = re.compile(_CELL + rb"(?!</)")
@@ -32,61 +26,10 @@ _HIDDEN_ROW = re.compile(rb"<(?:\w+:)?row " + _HIDDEN + rb'[^>]*?\br="(\d{1,9})"
 _HIDDEN_COLUMNS = re.compile(
     rb"<(?:\w+:)?col " + _HIDDEN + rb'(?=[^>]*\bmin="(\d{1,5})")[^>]*\bmax="(\d{1,5})"'
 )
-# calamine's cost for each place in a sheet's rectangle, and for each filled cell while it loads.
-_PLACE_BYTES, _CELL_BYTES = 32, 64
-
-
-@dataclass
-class SheetScan:
-    """One sheet. Rows and columns count from 0."""
-
-    cells: int = 0
-    filled_rows: int = 0
-    height: int = 0
-    last_column: bytes = b""
-    # Of all cells, each repeat of a shared text counted again.
-    text_bytes: int = 0
-    hidden_rows: list[int] = field(default_factory=list)
-    hidden_columns: list[range] = field(default_factory=list)
-    # By column, the cells such as #DIV/0!, and the formulas that were saved without their results.
-    errors: Counter[int] = field(default_factory=Counter)
-    uncomputed: Counter[int] = field(default_factory=Counter)
-
-    @property
-    def places(self) -> int:
-        """How many cells the rectangle around the filled ones has."""
-        return self.height * (_column_number(self.last_column) + 1)
-
-    @property
-    def loaded_bytes(self) -> int:
-        return _PLACE_BYTES * self.places + _CELL_BYTES * self.cells + self.text_bytes
-
-    def add(self, xml: bytes, shared_lengths: Array) -> None:
-        """Take in a run of whole rows."""
-        if found := _FILLED_CELL.findall(xml):
-            columns, rows = map(set, zip(*found, strict=True))
-            self.cells, self.filled_rows = self.cells + len(found), self.filled_rows + len(rows)
-            self.height = max(self.height, *map(int, rows))
-            self.last_column = max(self.last_column, *columns, key=_column_number)
-        else:
-            # A writer need not number its cells.
-            self.cells += 2 * len(re.findall(rb"</(?:\w+:)?c>", xml))
-            self.filled_rows += len(re.findall(rb"c>\s*</(?:\w+:)?row>", xml))
-        shared = np.array(list(map(int, _SHARED_TEXT.findall(xml))), np.intp)
-        self.text_bytes += int(shared_lengths.take(shared, mode="clip").sum())
-        self.text_bytes += sum(map(len, _LONG_TEXT.findall(xml)))
-        if b"hidden=" in xml:
-            self.hidden_rows += [int(row) - 1 for row in _HIDDEN_ROW.findall(xml)]
-            spans = _HIDDEN_COLUMNS.findall(xml)
-            self.hidden_columns += [range(int(first) - 1, int(last)) for first, last in spans]
-        if b't="e"' in xml:
-            self.errors.update(map(_column_number, _ERROR_CELL.findall(xml)))
-        if b"</f>" in xml:
-            self.uncomputed.update(map(_column_number, _UNCOMPUTED_CELL.findall(xml)))
 
 
 class XlsxScan:
-    """An xlsx file's sheets, each scanned when it is first asked for. Any of `DAMAGE` may be raised."""
+    """An xlsx file's sheets, each scanned when it is first asked for."""
 
     def __init__(self, archive: zipfile.ZipFile) -> None:
         self._archive = archive
@@ -111,26 +54,42 @@ class XlsxScan:
         # The last stands for any index past the end.
         self._shared_lengths = np.concatenate([*lengths, [0]])
 
-    @classmethod
-    def of(cls, content: bytes) -> "XlsxScan | None":
-        """None for a workbook of another format, and for a damaged one, which calamine will name."""
-        try:
-            return cls(zipfile.ZipFile(io.BytesIO(content)))
-        except DAMAGE:
-            return None
-
     @property
     def shared_bytes(self) -> int:
         """What the table of shared texts takes once it is loaded."""
-        return int(self._shared_lengths.sum()) + _CELL_BYTES * len(self._shared_lengths)
+        return int(self._shared_lengths.sum()) + CELL_BYTES * len(self._shared_lengths)
 
     def sheet(self, name: str) -> SheetScan:
         if name not in self._scans:
             scan = self._scans[name] = SheetScan()
             with self._archive.open(self._paths[name]) as file:
                 for xml in _runs(file, b"row>"):
-                    scan.add(xml, self._shared_lengths)
+                    _add(scan, xml, self._shared_lengths)
         return self._scans[name]
+
+
+def _add(scan: SheetScan, xml: bytes, shared_lengths: Array) -> None:
+    """Take in a run of whole rows."""
+    if found := _FILLED_CELL.findall(xml):
+        columns, rows = map(set, zip(*found, strict=True))
+        scan.cells, scan.filled_rows = scan.cells + len(found), scan.filled_rows + len(rows)
+        scan.height = max(scan.height, *map(int, rows))
+        scan.width = max(scan.width, 1 + max(map(_column_number, columns)))
+    else:
+        # A writer need not number its cells. They count twice, since no rectangle is known.
+        scan.cells += 2 * len(re.findall(rb"</(?:\w+:)?c>", xml))
+        scan.filled_rows += len(re.findall(rb"c>\s*</(?:\w+:)?row>", xml))
+    shared = np.array(list(map(int, _SHARED_TEXT.findall(xml))), np.intp)
+    scan.text_bytes += int(shared_lengths.take(shared, mode="clip").sum())
+    scan.text_bytes += sum(map(len, _LONG_TEXT.findall(xml)))
+    if b"hidden=" in xml:
+        scan.hidden_rows += [range(int(row) - 1, int(row)) for row in _HIDDEN_ROW.findall(xml)]
+        spans = _HIDDEN_COLUMNS.findall(xml)
+        scan.hidden_columns += [range(int(first) - 1, int(last)) for first, last in spans]
+    if b't="e"' in xml:
+        scan.errors.update(map(_column_number, _ERROR_CELL.findall(xml)))
+    if b"</f>" in xml:
+        scan.uncomputed.update(map(_column_number, _UNCOMPUTED_CELL.findall(xml)))
 
 
 def _runs(file: IO[bytes], ending: bytes) -> Iterator[bytes]:

@@ -1,5 +1,6 @@
 import json
 import re
+import zipfile
 from pathlib import Path
 
 import openpyxl
@@ -149,6 +150,40 @@ def test_what_the_owner_does_not_see_is_warned_of():
     assert values_of(path)["ratio"] == [None, None, 0, 0.5, 1, 1.5]
     assert "error" not in warnings_of(path, ignore=["ratio"])
     assert warnings_of(book(SHOPS)) == ""
+
+
+def ods(rows):
+    """A spreadsheet with these rows of XML, in which t: and o: stand for the usual prefixes."""
+    xml = (
+        '<o:document-content xmlns:office="o" xmlns:table="t" xmlns:text="x" xmlns:calcext="c"><o:body>'
+        f'<o:spreadsheet><t:table t:name="S">{rows}</t:table></o:spreadsheet></o:body></o:document-content>'
+    )
+    with zipfile.ZipFile("t.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr(
+            "content.xml",
+            re.sub(r"\b[to]:", lambda m: {"t:": "table:", "o:": "office:"}[m[0]], xml),
+        )
+    return "t.ods"
+
+
+def test_an_ods_file_is_scanned_as_an_xlsx_file_is():
+    word = '<t:table-cell o:value-type="string" {}><text:p>{}</text:p></t:table-cell>'.format
+    number = '<t:table-cell o:value-type="float" o:value="{}"/>'.format
+    row = "<t:table-row {}>{}{}</t:table-row>".format
+    covered, error = "<t:covered-table-cell/>", 'o:string-value="" calcext:value-type="error"'
+    head = row("", word("", "region"), word("", "spend"))
+    path = ods(
+        head
+        + row("", word('t:number-rows-spanned="4"', "North"), number(1.5))
+        + row('t:number-rows-repeated="2" t:visibility="filter"', covered, number(2))
+        + row("", covered, word(error, "#DIV/0!"))
+    )
+    assert values_of(path) == {"region": ["North"] * 4, "spend": [1.5, 2, 2, None]}
+    assert re.search("2 hidden or filtered rows.*1 error cell in 'spend'", warnings_of(path))
+    huge = ods(head + row('t:number-rows-repeated="900000"', word("", "x" * 9000), number(1)))
+    assert "Pass --memory-limit" in refusal("describe", huge)
 
 
 def test_repeated_text_is_refused_with_a_limit_that_is_then_accepted():
