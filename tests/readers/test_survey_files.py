@@ -7,7 +7,7 @@ import pytest
 import mixscale
 from mixscale.pipeline.session import session
 from mixscale.progress import Progress
-from mixscale.readers import survey_files
+from mixscale.readers.survey_files import chunks
 from mixscale.settings import Settings
 from tests.helpers import clusters_in, refusal
 from tests.texts import roles_of, saved, values_of, warnings_of
@@ -70,7 +70,7 @@ def test_options_overrule_the_declarations():
 @pytest.mark.parametrize("options", [{}, {"compress": True}, {"row_compress": True}, None])
 @pytest.mark.parametrize("rows", [12, 13])
 def test_chunks_add_up_to_the_file(monkeypatch, options, rows):
-    monkeypatch.setattr(survey_files, "_CHUNK_CELLS", 16)
+    monkeypatch.setattr(chunks, "_CHUNK_CELLS", 16)
     table = {
         "n": [*range(rows - 1), 0.5],
         "word": [f"wörd {i % 3}" for i in range(rows)],

@@ -9,7 +9,7 @@ import pytest
 import xlsxwriter
 
 import mixscale
-from mixscale.readers import workbooks
+from mixscale.readers.workbooks import sheet_table
 from tests.helpers import refusal, run, summary_of
 from tests.texts import read, saved, values_of, warnings_of
 
@@ -33,14 +33,14 @@ def book(rows, merged=(), name="t.xlsx", change=None):
 
 
 def test_cells_merged_down_hold_their_value_across_chunks(monkeypatch):
-    monkeypatch.setattr(workbooks, "_CHUNK_CELLS", 4)
+    monkeypatch.setattr(sheet_table, "_CHUNK_CELLS", 4)
     path = book(SHOPS, ["A2:A4", "A5:A900"])
     assert values_of(path)["region"] == ["North"] * 3 + ["South"] * 3
     assert "merged down 'region'" in warnings_of(path)
 
 
 def test_a_columns_type_is_that_of_all_its_chunks(monkeypatch):
-    monkeypatch.setattr(workbooks, "_CHUNK_CELLS", 6)
+    monkeypatch.setattr(sheet_table, "_CHUNK_CELLS", 6)
     rows = [["a", "b", "c"], [1, None, 1], [2, None, 2], [3, 4, "x"], [3.5, 5, "y"]]
     assert values_of(book(rows)) == {
         "a": [1, 2, 3, 3.5],

@@ -18,10 +18,10 @@ from mixscale.columns.totals_row import subtotals_warning, totals_warning
 from mixscale.errors import counted, listing
 from mixscale.readers.batches import rows_within_bytes
 from mixscale.readers.delimited.layout import SAMPLED_ROWS, Layout, find_layout
-from mixscale.readers.sheet_scan import Merge
-from mixscale.readers.sheets import Sheet, load_sheet
 from mixscale.readers.stage import Stage
 from mixscale.readers.text_files import File, read_delimited
+from mixscale.readers.workbooks.sheet_scan import Merge
+from mixscale.readers.workbooks.sheets import Sheet, load_sheet
 from mixscale.storage.freed_memory import give_back
 from mixscale.storage.places import Place
 

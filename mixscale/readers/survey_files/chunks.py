@@ -17,7 +17,8 @@ from mixscale.errors import InputError, listing
 from mixscale.readers.batches import rows_per_batch, rows_within_bytes
 from mixscale.readers.parquet import ParquetFile
 from mixscale.readers.stage import Stage
-from mixscale.readers.value_labels import Coding, Variable, clock_of
+from mixscale.readers.survey_files.clocks import clock_of
+from mixscale.readers.survey_files.value_labels import Coding, Variable
 from mixscale.storage.places import Place
 
 # pyreadstat makes a Python object of each cell, so a chunk is small beside a batch of Arrow's.

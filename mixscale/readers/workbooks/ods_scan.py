@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from xml.parsers import expat
 
 from mixscale import cancellation
-from mixscale.readers.sheet_scan import SheetScan
+from mixscale.readers.workbooks.sheet_scan import SheetScan
 
 _CELLS = ("table:table-cell", "table:covered-table-cell")
 

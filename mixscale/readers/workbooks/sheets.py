@@ -7,10 +7,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from mixscale.errors import InputError, counted, listing, suggestion
-from mixscale.readers.ods_scan import scan_ods
-from mixscale.readers.sheet_scan import DAMAGE, Merge, SheetScan
 from mixscale.readers.stage import Stage
-from mixscale.readers.xlsx_scan import XlsxScan
+from mixscale.readers.workbooks.ods_scan import scan_ods
+from mixscale.readers.workbooks.sheet_scan import DAMAGE, Merge, SheetScan
+from mixscale.readers.workbooks.xlsx_scan import XlsxScan
 from mixscale.storage.places import Place
 
 # A sheet is loaded as the whole rectangle around its cells. This much of that may be empty.

@@ -11,7 +11,7 @@ import numpy as np
 
 from mixscale import cancellation
 from mixscale.arrays import Array
-from mixscale.readers.sheet_scan import CELL_BYTES, SheetScan
+from mixscale.readers.workbooks.sheet_scan import CELL_BYTES, SheetScan
 
 _CELL = rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,3})(\d{1,9})"[^>]*(?<!/)>'
 _FILLED_CELL = re.compile(_CELL + rb"(?!</)")
