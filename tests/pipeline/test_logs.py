@@ -120,6 +120,7 @@ def test_what_would_make_nonsense_is_left_out_with_a_reason():
     summary = described(log.assign(line=range(len(log))))
     assert set(summary["roll_up"]["left_out"]) == {"shipped", "month", "line"}
     assert "dated by 'at', and not by 'shipped'" in warned(summary)
+    assert described(log, ignore="at")["roll_up"]["time"] == "shipped"
     assert "total_month" in weights(log, numeric="month", time="shipped")
 
 

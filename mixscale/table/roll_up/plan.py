@@ -46,7 +46,7 @@ class Plan:
 def plan_for_fit(log: Table, settings: Settings) -> Plan:
     """Use every column that the options do not rule out."""
     key, (time, warnings) = _key(log, settings), _time(log, settings)
-    wanted = _sources_named(log, settings, "keep", "profile", "label", "guide", "row_weight")
+    wanted = _sources_named(log, settings, "guide", "keep", "profile", "label", "row_weight")
     used = _sources_named(log, settings, "columns") or set(log.fields)
     ignored = set(split_names(settings.ignore, log.fields))
     # Only to refuse a misspelt name before the work begins.
@@ -145,6 +145,8 @@ def _time(log: Table, settings: Settings) -> tuple[Field | None, list[str]]:
     else:
         # Dates that can be read in two ways are text so far. Passing them over would hide recency.
         dates = [c for c in others if c in dates or "--date-order" in (c.doubt or "")]
+        ignored = set(split_names(settings.ignore, log.fields))
+        dates = [column for column in dates if column.name not in ignored] or dates
     if not dates and settings.as_of:
         raise InputError(f"--as-of needs a column of dates, and {log.name} has none.")
     if not dates:
