@@ -151,6 +151,7 @@ def edit(call: Call, model: str, merge: tuple[str, ...], name: tuple[str, ...]) 
 @options.option("on", "The key. Default: the one kept column that both have.", "KEY", multiple=True)
 @options.option("out", "Also write a page with a picture of the flows to this folder.", "DIR")
 @options.OVERWRITE
+@options.option("workers", "The number of threads. Default: all cores.", "N")
 @options.option("memory_limit", "The most memory to hold. Default 2GB.", "SIZE")
 @options.option("scratch", "Where the keys wait. Default: the temporary folder.", "DIR")
 @options.DISPLAY

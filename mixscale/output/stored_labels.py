@@ -40,6 +40,11 @@ class StoredLabels:
     @classmethod
     def of(cls, path: str | os.PathLike[str]) -> "StoredLabels":
         """`path` is the output folder, or its folder of labels."""
+        if not isinstance(path, str | os.PathLike):
+            raise InputError(
+                f"compare takes output folders, not a {type(path).__name__}. Write the labels first, "
+                'with the options keep="KEY" and out="FOLDER".'
+            )
         place = Place.of(path)
         if place.path.endswith(f"/{FOLDER}") and (place / SUMMARY).info().type != FileType.File:
             place = place.parent

@@ -158,6 +158,8 @@ def test_what_cannot_be_compared_is_refused_in_words(model):
     assert "share no key" in refusal("compare", "may", "keyless")
     assert "model holds no labels" in refusal("compare", "may", "model")
     assert "nowhere is not the output" in refusal("compare", "nowhere", "may")
+    with pytest.raises(mixscale.InputError, match="takes output folders, not a Model"):
+        mixscale.compare(model, "may")
     (file,) = Path("may/labels").iterdir()
     file.write_bytes(file.read_bytes()[:-9])
     assert f"{file.name} is damaged" in refusal("compare", "may", "may")

@@ -121,3 +121,16 @@ def test_a_model_of_an_earlier_format_is_explained(path):
 def test_a_model_cannot_skip_rows_in_python():
     with pytest.raises(mixscale.InputError, match="mixscale predict"):
         fit().predict(written(month(1)), out="scores", incremental=True)
+
+
+def test_a_log_is_explained_by_key():
+    folder = ROOT / "tests/fixtures/format-3"
+    model, log = folder / "segment-log.json", folder / "log.parquet"
+    summary = summary_of("predict", model, log, "--explain", "--names", "--out", "june")
+    labels = np.loadtxt(model.with_suffix(".labels"), int)
+    events = (
+        pl.read_parquet(log).group_by("customer_id").len().sort("customer_id")["len"].to_numpy()
+    )
+    assert [segment["rows"] for segment in summary["segments"]] == np.bincount(labels).tolist()
+    assert figure("june", 0, "events", "mean") == pytest.approx(events[labels == 0].mean())
+    assert mixscale.compare("june", "june")["on"] == ["customer_id"]
