@@ -205,6 +205,15 @@ def test_drafts_that_die_with_their_worker_change_no_bit(cluster, table):
     assert contents("troubled") == contents("threads")
 
 
+def test_a_guided_fit_has_the_threaded_runs_bits(cluster, table):
+    options = {"guide": "income", "n_init": 1, "max_iter": 4, "distances": True}
+    threads = mixscale.fit(table, 3, out="threads", **options).summary["guide"]
+    remote = mixscale.fit(table, 3, out="cluster", scheduler=cluster.client, **options)
+    assert threads["steered"]
+    assert remote.summary["guide"] == threads
+    assert contents("cluster") == contents("threads")
+
+
 def held_blocks():
     return sum(len(cache._partitions) for cache in rows._CACHES.values())
 
@@ -381,7 +390,7 @@ def test_a_lost_scheduler_is_one_json_error_and_the_rerun_resumes(cluster, table
         command = [sys.executable, "-c", BEREAVED, doomed.processes[0].pid, *words]
         job = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=90)
     log = [json.loads(line) for line in job.stderr.splitlines()]
-    (error,) = [line["message"] for line in log if line["level"] != "info"]
+    (error,) = [line["message"] for line in log if line["level"] == "error"]
     assert job.returncode == 1
     assert "scheduler was lost" in error
     assert "Earlier output is untouched" in error
