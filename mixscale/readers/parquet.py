@@ -13,7 +13,7 @@ from mixscale.columns.kinds import CODED_TEXT, Kind, kind_of
 from mixscale.columns.level_names import as_text
 from mixscale.columns.schema import check_width, ordered_columns
 from mixscale.errors import InputError
-from mixscale.readers.batches import rows_per_batch, text_bytes
+from mixscale.readers.batches import BATCH_BYTES, rows_per_batch, text_bytes
 from mixscale.storage.places import Place
 
 # Every read is followed by a check that the file is unchanged. A long one is preceded by one too.
@@ -54,7 +54,12 @@ class ParquetFile:
             text = {field.name for field in schema if _is_text(field.type)}
             coded = tuple(leaf for leaf in _leaves(reader, text) if leaf not in plain)
             rows = tuple(group.num_rows for group in groups)
-            measured = _measured(reader, leaves) if sum(rows) > _ROWS_WORTH_A_CHECK else 0.0
+            # Even a short file is large once read, if its rows repeat a long text.
+            longest = max(
+                (c.total_uncompressed_size for g in chunks for c in g.values()), default=0
+            )
+            large = sum(rows) > _ROWS_WORTH_A_CHECK or sum(rows) * longest > BATCH_BYTES
+            measured = _measured(reader, leaves) if large else 0.0
         row_bytes = tuple(
             max(
                 measured,
