@@ -28,9 +28,9 @@ _POOLED_ROWS = 4
 _RIDGE = 0.01
 # Any cut of a column's levels gains about as much as a real group does, and a column with many has
 # many such cuts. So in a steady fit a column counts in full only up to this many even levels.
-_FULL_LEVELS = 8
-# In a spherical cluster, what the squared distance of a cell's indicators from their means costs.
-_INDICATOR_WEIGHT = 1.5
+_SPHERICAL_LEVELS, _FREE_LEVELS = 2, 8
+# It also lends a cluster this many rows for each level, and more in a table larger than a search.
+_SPHERICAL_LOAN, _FREE_LOAN, _SEARCHED_ROWS = 2.0, 1.0, 10_000
 
 
 @dataclass(frozen=True)
@@ -147,8 +147,12 @@ class RobustMethod(MixtureMethod):
 
     @cached_property
     def _level_prior(self) -> Array:
-        # Spherical clusters take no logarithm of a share, so theirs need no smoothing.
-        return super()._level_prior * (not self.spherical)
+        basis, prior = self.basis, super()._level_prior
+        if not self.steady:
+            return prior
+        loan = _SPHERICAL_LOAN if self.spherical else _FREE_LOAN
+        loan *= max(basis.weight / basis.one_row / _SEARCHED_ROWS, 1)
+        return prior * loan * np.maximum(basis.slots.level_counts, 1)[basis.slots.columns]
 
     @cached_property
     def _variance_floors(self) -> Array:
@@ -158,24 +162,17 @@ class RobustMethod(MixtureMethod):
         return lowest + (highest - lowest) * np.minimum(3 * self.ties, 1)
 
     def _level_costs(self, totals: Totals) -> Array:
-        if self.spherical:
-            return self._indicator_costs(totals)
         costs = self._twinned_costs(totals)
         return costs * self._level_discounts if self.steady else costs
 
-    def _indicator_costs(self, totals: Totals) -> Array:
-        """Squared distances, as for numbers. They are bounded, so no level can lock a row in."""
-        basis, slots = self.basis, self.basis.slots
-        shares = basis.level_frequencies(totals)
-        weights = _INDICATOR_WEIGHT * self._twin_weights * basis.level_importance[slots.columns]
-        others = slots.by_column(weights * shares**2)[:, slots.columns]
-        return np.maximum(weights * (1 - 2 * shares) + others, 0) * (basis.frequencies > 0)
-
     @cached_property
     def _level_discounts(self) -> Array:
-        slots = self.basis.slots
-        match_chances = slots.by_column(self.basis.frequencies**2)
-        return np.minimum(_FULL_LEVELS * match_chances, 1)[slots.columns]
+        basis, slots = self.basis, self.basis.slots
+        levels = _SPHERICAL_LEVELS if self.spherical else _FREE_LEVELS
+        discounts = np.minimum(levels * slots.by_column(basis.frequencies**2), 1)
+        # Some column must count in full, or all memberships would blur until the clusters met.
+        fullest = 1 if len(basis.rates) else discounts.max()
+        return discounts[slots.columns] / fullest
 
     def _twinned_costs(self, totals: Totals) -> Array:
         """Whether a cell is a level with twins counts at a shared weight; which other level it is, in full."""
