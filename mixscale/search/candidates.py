@@ -101,11 +101,11 @@ def spherical_gains(search: Search, ks: range) -> list[float]:
     search = replace(search.thinned(), nested=True)
     method = search.method.shaped(spherical=True)
 
-    def merit(k: int) -> float:
-        return race(search.by(method.with_k(k)), _SPHERICAL_EFFORT).merit
+    def objective(k: int) -> float:
+        return race(search.by(method.with_k(k)), _SPHERICAL_EFFORT).best.totals.objective
 
-    as_one, *merits = search.rows.runner.each("Choosing k", "values", merit, [1, *ks])
-    return [(as_one - one) / search.sample.block.row_weights().sum() for one in merits]
+    as_one, *objectives = search.rows.runner.each("Choosing k", "values", objective, [1, *ks])
+    return [(as_one - one) / search.sample.block.row_weights().sum() for one in objectives]
 
 
 def with_stability(judge: Judge, k: int) -> Candidate:

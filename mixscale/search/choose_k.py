@@ -21,7 +21,7 @@ from mixscale.search.verdict import Chance
 # Clusters that come back less reliably than this are chosen only if no k does better.
 _STABLE = 0.7
 # A further cluster must explain this share of what the best k in the range explains.
-_WORTH = 0.07
+_WORTH = {"gain": 0.07, "spherical_gain": 0.09}
 # In a steady search, values of k are about as good if they differ by less than this share of it.
 _AS_GOOD = 0.02
 _MOST_OF_THE_GAIN = 0.75
@@ -89,7 +89,7 @@ def _hides_no_groups(clear: Candidate, candidates: list[Candidate]) -> bool:
 def _net_costs(candidates: list[Candidate], gain: str) -> dict[int, float]:
     """By k: the price of its clusters, less its share of the best gain."""
     most = max(max(c[gain] for c in candidates), 1e-9)
-    return {c["k"]: _WORTH * c["k"] - c[gain] / most for c in candidates}
+    return {c["k"]: _WORTH[gain] * c["k"] - c[gain] / most for c in candidates}
 
 
 def _by_gain(candidates: list[Candidate]) -> list[Candidate]:

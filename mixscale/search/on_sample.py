@@ -23,6 +23,10 @@ from mixscale.search.valleys import LOW, TERRAIN_ROWS, Terrain
 
 # Free clusters are kept if a row's highest membership is at least this on average.
 _SURE = 0.975
+# In log-likelihood for each row: a lead that is worth examining, and a gain over one cluster that
+# is more than noise. Where rows shade into one another, optima differ by a tenth of that gain.
+_LEAST_LEAD, _LEAST_GAIN = 0.01, 0.05
+_FAR_LIKELIER = 1.4
 
 
 class Searched(NamedTuple):
@@ -68,15 +72,20 @@ def _free_clusters(search: Search, spherical: Run) -> Run | None:
 
 
 def _missed_groups(search: Search, freed: Run) -> Run | None:
-    """Likelier clusters that valleys part, if these are not so parted.
+    """Free clusters from starts of their own, if they are far likelier or stand apart as these do not.
 
     Spherical clusters would rather halve a column of noise than part two groups that lie close.
     """
     assert search.guard
     run = race(search)
-    if not (_is_likelier(run, freed, search) and _is_sure(run, search)):
+    if freed.merit - run.merit < _LEAST_LEAD * search.method.basis.weight:
         return None
     run = without_tiny_clusters(search, search.guard, Saved([run], False), afresh=True).runs[0]
+    alone = search.by(search.method.with_k(1))
+    one = alone.begun_at(np.zeros(len(search.sample.block), int)).best.totals.objective
+    gain, other_gain = (one - each.best.totals.objective for each in (run, freed))
+    if gain > _FAR_LIKELIER * max(other_gain, _LEAST_GAIN * search.method.basis.weight):
+        return run
     rng = np.random.default_rng([search.method.settings.seed, 11])
     rows = search.sample.block.thinned(TERRAIN_ROWS, rng)
     terrain = Terrain(rows, search.method, rng)
@@ -86,10 +95,6 @@ def _missed_groups(search: Search, freed: Run) -> Run | None:
         return terrain.valleys(labels, search.method.k).shallowest <= LOW
 
     return run if is_parted(run) and not is_parted(freed) else None
-
-
-def _is_likelier(run: Run, other: Run, search: Search) -> bool:
-    return other.merit - run.merit > ROUGH_TOL * search.method.yardstick(run.merit)
 
 
 def _is_sure(run: Run, search: Search) -> bool:

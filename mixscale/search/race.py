@@ -3,7 +3,10 @@
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from mixscale.search.descent import Descent, Run
+from mixscale.search.null_model import standardised
 from mixscale.search.restarts import SAMPLE_TOL, Search
 from mixscale.search.starts import FIXED_STARTS
 
@@ -12,9 +15,13 @@ ROUGH_TOL = 1e-4
 # The starts together have about this many clusters, so a large k costs little more than a small one.
 _CLUSTERS, _MOST_STARTS = 120, 20
 # Free clusters are sought only where groups stand apart, and few starts miss those.
-_FREE_SHARE = 0.25
-# The steps of each heat. A third of its runs go on to the next.
-_HEATS = 5, 12
+_FREE_SHARE = 0.2
+# They also start from the one, two and three numbers that look most like several peaks.
+_NARROW_STARTS = 3
+# The steps of the two heats. A third of the runs go on from each.
+_FIRST_STEPS, _SECOND_STEPS = 5, 7
+# The first heat only sorts out bad starts, and takes no more rows than that needs.
+_FIRST_ROWS, _ROWS_PER_CLUSTER = 2000, 100
 
 
 def race(search: Search, effort: float = 1.0) -> Run:
@@ -24,17 +31,48 @@ def race(search: Search, effort: float = 1.0) -> Run:
     starts *= 1 if method.spherical else _FREE_SHARE
     starts = settings.n_init or (1 if settings.init in FIXED_STARTS else max(round(starts), 1))
     descent = search.descent(SAMPLE_TOL if method.spherical else ROUGH_TOL)
-    first, *later = (replace(descent, max_iter=min(n, descent.max_iter)) for n in _HEATS)
-    runs = search.each("Trying starts", "starts", partial(_begun, search, first), range(starts))
-    for heat in (*later, descent):
-        runs = search.each("Following the best", "starts", heat.finish, _leaders(runs, descent))
+    few = search.thinned(max(_FIRST_ROWS, _ROWS_PER_CLUSTER * method.k))
+    entrants = [few] * starts
+    if not (method.spherical or settings.n_init or settings.init in FIXED_STARTS):
+        entrants += _narrowed(few)
+    heat = partial(_first_heat, few.descent(SAMPLE_TOL))
+    runs = search.each("Trying starts", "starts", heat, list(enumerate(entrants)))
+    for later in partial(_second_heat, descent), descent.finish:
+        runs = search.each("Following the best", "starts", later, _leaders(runs, descent))
     best = min(runs, key=lambda run: run.merit)
     # Someone who sets the number of starts has chosen how long to search.
-    return best if settings.n_init else search.relocated(best, descent, max(method.k // 3, 2))
+    if settings.n_init:
+        return best
+    return search.relocated(best, descent, max(method.k // 3, 3))
 
 
-def _begun(search: Search, descent: Descent, number: int) -> Run:
-    return descent.run(search.start(number))
+def _narrowed(search: Search) -> list[Search]:
+    """Searches whose starts look at a few numbers alone, since noise in the rest can hide groups.
+
+    Kurtosis less squared skewness is 1 for two spikes and 3 for a normal column.
+    """
+    basis, values = search.method.basis, standardised(search.sample.block.numbers)
+    squares = values * values
+    peakedness = (squares * squares).mean(axis=0) - (squares * values).mean(axis=0) ** 2
+    order, narrowed = np.argsort(peakedness, kind="stable"), []
+    for count in range(1, min(_NARROW_STARTS, len(order), basis.columns - 1) + 1):
+        rates = basis.rates * np.isin(np.arange(len(order)), order[:count])
+        narrow = replace(basis, rates=rates, mismatch=0 * basis.mismatch)
+        narrowed.append(search.by(replace(search.method, basis=narrow)))
+    return narrowed
+
+
+def _first_heat(descent: Descent, entrant: tuple[int, Search]) -> Run:
+    number, search = entrant
+    return _for_steps(_FIRST_STEPS, descent).run(search.start(number))
+
+
+def _second_heat(descent: Descent, run: Run) -> Run:
+    return _for_steps(_SECOND_STEPS, descent).run(run.best.totals)
+
+
+def _for_steps(steps: int, descent: Descent) -> Descent:
+    return replace(descent, max_iter=min(steps, descent.max_iter))
 
 
 def _leaders(runs: list[Run], descent: Descent) -> list[Run]:

@@ -58,12 +58,12 @@ class Search:
         guard = self.guard and replace(self.guard, sample=rows, weight=weight)
         return replace(self, sample=Sample(rows, whole=True), method=method, guard=guard)
 
-    def thinned(self) -> "Search":
-        """The same search of no more rows than starts need."""
+    def thinned(self, most: int = SEARCHED_ROWS) -> "Search":
+        """The same search of no more than so many rows."""
         rows, method = self.sample.block, self.method
-        if len(rows) > SEARCHED_ROWS:
+        if len(rows) > most:
             rng = np.random.default_rng([method.settings.seed, 8])
-            rows = self.sample.at_most(SEARCHED_ROWS, method.basis.weight, rng)
+            rows = self.sample.at_most(most, method.basis.weight, rng)
         guard = self.guard and replace(self.guard, sample=rows)
         return replace(self, sample=Sample(rows, whole=True), guard=guard)
 
