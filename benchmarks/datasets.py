@@ -64,9 +64,9 @@ def folder() -> Path:
     return path.resolve()
 
 
-def more_names() -> list[str]:
+def more_names(subfolder: str = _MORE) -> list[str]:
     """The tables beyond those of the papers."""
-    return list(_manifest(folder() / _MORE))
+    return list(_manifest(folder() / subfolder))
 
 
 def business_files() -> list[Path]:
@@ -78,9 +78,9 @@ def _manifest(home: Path) -> dict[str, Any]:
     return json.loads((home / "manifest.json").read_text())
 
 
-def load(name: str) -> Dataset:
+def load(name: str, subfolder: str = _MORE) -> Dataset:
     """A table of the manifest. A set of documents has a `text` column and no others."""
-    home = folder() if name in _manifest(folder()) else folder() / _MORE
+    home = folder() if subfolder == _MORE and name in _manifest(folder()) else folder() / subfolder
     entry = _manifest(home)[name]
     numeric, categorical = entry["numeric"], entry["categorical"]
     texts = [*categorical, LABEL, *filter(None, [entry.get("text_column")])]

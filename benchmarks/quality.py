@@ -3,7 +3,7 @@
 import multiprocessing
 import signal
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
@@ -21,6 +21,7 @@ _OF_THE_PAPERS = (
     *("heart_cleveland", "heart_statlog", "hepatitis", "horse_colic", "mushroom", "pima"),
     *("post_operative", "shuttle", "soybean_large", "soybean_small", "voting", "wine", "zoo"),
 )
+_CONFIRMING = "confirming"
 _MOST_ROWS = 2000
 # A slow peer that needs longer than this for a table is compared on the other tables alone.
 _PATIENCE = 10
@@ -30,7 +31,7 @@ def _by_mixscale(options: dict[str, Any], table: Dataset, seed: int) -> Any:
     return table.fit(seed=seed, workers=1, **options).labels
 
 
-_SEGMENT = {"method": "robust", "outliers": True}
+_SEGMENT = {"method": "robust", "outliers": True, "steady": True}
 _GIVEN, _CHOSEN, _KMEANS = "segment", "segment choosing k", "one-hot KMeans"
 CONTENDERS: dict[str, Callable[[Dataset, int], Any]] = {
     _GIVEN: partial(_by_mixscale, _SEGMENT),
@@ -49,14 +50,11 @@ _SLOW = ("kmodes", "StepMix")
 
 def quality() -> None:
     """Means by kind of table, and each paired difference from `segment` with its standard error."""
-    tables = sorted(map(_table, (*_OF_THE_PAPERS, *more_names())), key=lambda t: (t.kind, t.name))
+    tables = _tables()
     names = [table.name for table in tables]
-    with multiprocessing.get_context("spawn").Pool() as pool:
-        scores = pd.DataFrame(pool.map(_scores, names, chunksize=1), names)
+    scores = pd.DataFrame(on_each_core(partial(_scores, list(CONTENDERS)), tables), names)
     kinds = pd.Series([table.kind for table in tables], names)
-    # The method's settings were chosen on every other table in this order, and on no others.
     parts = {"all": names, **{kind: list(kinds.index[kinds == kind]) for kind in kinds.unique()}}
-    parts |= {"deciding": names[::2], "confirming": names[1::2]}
     for part, members in parts.items():
         some = scores.loc[members]
         report(f"{_GIVEN}, {len(some)} {part} tables", "", some[_GIVEN].mean())
@@ -64,6 +62,33 @@ def quality() -> None:
             target = {_KMEANS: 0.05}.get(name, 0) if part == "all" and name != _CHOSEN else None
             _report_difference(some, _GIVEN, name, target)
         _report_difference(some, _CHOSEN, _KMEANS, 0 if part == "all" else None)
+
+
+def segment_quality() -> None:
+    """The same for `segment` and one-hot KMeans alone, which takes a minute."""
+    _report_lead(_tables(), "tables", 0.307)
+
+
+def confirming() -> None:
+    """The same on tables that have no part in any choice. Run it only on a finished design."""
+    tables = [load(name, _CONFIRMING).at_most(_MOST_ROWS) for name in more_names(_CONFIRMING)]
+    _report_lead(tables, "confirming tables", 0.240)
+
+
+def on_each_core(task: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """The task's result for each item, from a process for each core."""
+    with multiprocessing.get_context("spawn").Pool() as pool:
+        return pool.map(task, items, chunksize=1)
+
+
+def _report_lead(tables: list[Dataset], what: str, target: float) -> None:
+    """The target is 0.01 below the mean of the last release."""
+    scores = pd.DataFrame(on_each_core(partial(_scores, [_GIVEN, _CHOSEN, _KMEANS]), tables))
+    kinds = scores[_GIVEN].groupby([table.kind for table in tables]).mean()
+    figures = ", ".join(f"{kind} {mean:.3f}" for kind, mean in kinds.items())
+    report(f"{_GIVEN}, {len(tables)} {what}", figures, scores[_GIVEN].mean(), at_least=target)
+    _report_difference(scores, _GIVEN, _KMEANS, None)
+    _report_difference(scores, _CHOSEN, _KMEANS, None)
 
 
 def _report_difference(scores: Any, ours: str, other: str, target: float | None) -> None:
@@ -74,16 +99,17 @@ def _report_difference(scores: Any, ours: str, other: str, target: float | None)
     report(f"{ours} above {other}", figures, differences.mean(), at_least=target)
 
 
-def _table(name: str) -> Dataset:
-    return load(name).at_most(_MOST_ROWS)
+def _tables() -> list[Dataset]:
+    tables = (load(name).at_most(_MOST_ROWS) for name in (*_OF_THE_PAPERS, *more_names()))
+    return sorted(tables, key=lambda table: (table.kind, table.name))
 
 
-def _scores(name: str) -> dict[str, float]:
-    table, scores = _table(name), {}
-    for contender, cluster in CONTENDERS.items():
+def _scores(contenders: list[str], table: Dataset) -> dict[str, float]:
+    scores = {}
+    for contender in contenders:
         patience = _PATIENCE if contender in _SLOW else 0
         with warnings.catch_warnings(action="ignore"), suppress(_TooSlow), _at_most(patience):
-            labels = cluster(table, 0)
+            labels = CONTENDERS[contender](table, 0)
             scores[contender] = adjusted_rand_score(table.table[LABEL].to_numpy(), labels)
     return scores
 

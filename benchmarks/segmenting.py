@@ -77,4 +77,4 @@ def _report_spoiling(kind: str, tables: dict[str, tuple[Any, int]]) -> None:
 
 def _segment(table: Any, k: int | None = None, **options: Any) -> mixscale.Result:
     with warnings.catch_warnings(action="ignore", category=mixscale.MixscaleWarning):
-        return mixscale.segment(table, k, **options)
+        return mixscale.segment(table, k, stability=False, **options)
