@@ -14,6 +14,7 @@ from mixscale.kernels.passes import Pass
 from mixscale.methods.mixture import free_parameters
 from mixscale.search.descent import Run
 from mixscale.search.guard import Guard
+from mixscale.search.guided_k import guide_figures
 from mixscale.search.race import race
 from mixscale.search.restarts import Search
 from mixscale.search.sample import Sample
@@ -84,6 +85,7 @@ class Judge:
             "silhouette": self.silhouette(run),
             "separation": 1 - shallowest,
             "groups": groups,
+            **guide_figures(run),
         }
         if not self.search.method.counts_groups:
             return figures

@@ -14,6 +14,7 @@ from mixscale.search.candidates import (
     spherical_gains,
     with_stability,
 )
+from mixscale.search.guided_k import enough_for_the_guide
 from mixscale.search.restarts import Search
 from mixscale.search.valleys import TERRAIN_ROWS
 from mixscale.search.verdict import Chance
@@ -64,6 +65,7 @@ def choose_k(search: Search, ks: range) -> KChoice:
     else:
         ranked = _by_gain(candidates)
         reason = _where_gains_fade(ranked[0], candidates)
+    ranked, reason = enough_for_the_guide(ranked, reason)
     best = ranked[0]
     if clear and clear is not best:
         reason += f", although the groups that stand clearly apart number {clear['k']}"
