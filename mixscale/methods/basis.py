@@ -36,6 +36,8 @@ class Basis:
     frequencies: Array
     # How many of the columns only repeat others, where the method has looked for that.
     repeats: float = 0.0
+    # The numeric columns that keep their whole weight, whatever repeats them.
+    unshared: tuple[int, ...] = ()
 
     @property
     def columns(self) -> int:

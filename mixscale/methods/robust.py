@@ -64,6 +64,7 @@ class RobustMethod(MixtureMethod):
         basis, columns = self.basis, sorted_columns(sample)
         # Which columns repeat one another is a fact about the table, so the seed has no say in it.
         redundancy = Redundancy.of(sample, basis.slots, np.random.default_rng(0))
+        redundancy.shares[list(basis.unshared)] = 1
         numeric = basis.numeric_importance * redundancy.shares[: len(columns)]
         levels = basis.level_importance * redundancy.shares[len(columns) :]
         ones = np.ones(len(columns))
