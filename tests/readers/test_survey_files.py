@@ -63,6 +63,7 @@ def test_options_overrule_the_declarations():
     assert "codes labelled \"Don't know\" in 'q'" in warnings_of(path)
     assert values_of(path, categorical=["q"])["q"][:3] == ["Hardly", "Daily", "Don't know"]
     assert values_of(path, numeric=["q"])["q"][:3] == [1, 3, None]
+    assert values_of(path, ignore=["q"])["q"][:3] == ["Hardly", "Daily", "Don't know"]
     for order in ["Daily", "Don't know", "Hardly"], ["3", "8", "1"]:
         assert mixscale.describe(path, ordinal={"q": order})["columns"]["q"]["missing"] == 0
 
@@ -80,6 +81,11 @@ def test_chunks_add_up_to_the_file(monkeypatch, options, rows):
     write = pyreadstat.write_dta if options is None else pyreadstat.write_sav
     write(pd.DataFrame(table), "no-ending", **(options or {}))
     assert values_of("no-ending") == table
+
+
+def test_weights_that_spss_calls_nominal_still_weigh():
+    described = mixscale.describe(sav([3, 1], None, "nominal"), row_weight="q")
+    assert described["columns"]["x"]["mean"] == (3 * 0.5 + 1.5) / 4
 
 
 def test_a_time_may_be_longer_than_a_day():

@@ -64,7 +64,7 @@ class _SurveyFile:
             variable.coding(self._stored_type(name), requests[name])
             for name, variable in self.variables.items()
         ]
-        self._warn_of_gaps([coding for coding in codings if requests[coding.name].used])
+        self._warn_of_gaps(codings)
         try:
             return self.stage.copy(self.place.name, self._decoded(codes, codings))
         finally:

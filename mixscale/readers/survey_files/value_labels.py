@@ -67,7 +67,8 @@ class Variable:
         as_levels = request.as_levels or bool(known and known.levels)
         order = request.order or (known and known.order) or ()
         gaps = [code for code in unanswered if not {labels[code], _spelled(code)} & set(order)]
-        if as_levels and not order:
+        # A column that is only copied loses no answer.
+        if not request.used or (as_levels and not order):
             gaps = []
         if not self._has_levels(labels, unanswered, request):
             return replace(plain, type=pa.int64() if self.whole else stored, gaps=gaps)
@@ -88,7 +89,7 @@ class Variable:
         counts = {code: count for code, count in self.counts.items() if code not in unanswered}
         unlabelled = [count for code, count in counts.items() if code not in labels]
         if self.measure == "nominal" and self.whole and len(unlabelled) <= _UNLABELLED_LEVELS:
-            return True
+            return bool(labels) or request.used
         answers = len(labels) - len(unanswered)
         are_strays = sum(unlabelled) <= _STRAY_SHARE * sum(counts.values())
         return are_strays and answers > max(1, 2 * len(unlabelled))

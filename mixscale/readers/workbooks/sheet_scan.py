@@ -8,7 +8,16 @@ from xml.etree.ElementTree import ParseError
 from xml.parsers.expat import ExpatError
 
 # What a zip file of XML raises when it is damaged, encrypted, or lacks a part.
-DAMAGE = zipfile.BadZipFile, zlib.error, EOFError, KeyError, RuntimeError, ParseError, ExpatError
+DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    KeyError,
+    RuntimeError,
+    UnicodeError,
+    ParseError,
+    ExpatError,
+)
 # calamine's cost for each place in a sheet's rectangle, and for each filled cell while it loads.
 PLACE_BYTES, CELL_BYTES = 32, 64
 
