@@ -20,6 +20,7 @@ NO_DELIMITER = "\x1f"
 SAMPLED_ROWS = 200
 # Survey tools put up to this many rows of questions, units or codes below the header.
 _EXTRA_ROWS = 3
+_QUALTRICS_ID = '{"ImportId"'
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class Layout:
     header: list[str] | None
     warning: str | None = None
     extra_rows: tuple[tuple[str, ...], ...] = ()
+
+    @property
+    def questions(self) -> dict[str, str]:
+        """Each column's question, which Qualtrics writes between the header and a row of ids."""
+        if not any(cell.startswith(_QUALTRICS_ID) for row in self.extra_rows[1:] for cell in row):
+            return {}
+        asked = zip(self.names, self.extra_rows[0], strict=False)
+        return {name: question for name, question in asked if question not in ("", name)}
 
     def remembered(self, **of_the_file: Any) -> FileLayout:
         """What a later file is expected to look like."""
@@ -194,7 +203,7 @@ def _below_extra_rows(
     while count < min(_EXTRA_ROWS, len(below)):
         row, rest = below[count], [row for row in below[count + 1 :] if any(row)]
         tagged = any(
-            cell.startswith('{"ImportId"') for later in below[count:_EXTRA_ROWS] for cell in later
+            cell.startswith(_QUALTRICS_ID) for later in below[count:_EXTRA_ROWS] for cell in later
         )
         tagged = tagged or (bool(row) and not row[0] and bool(SURVEY_WORDS & set(row)))
         guessed = infer and (like is None or known) and (tagged or _is_extra(row, rest))

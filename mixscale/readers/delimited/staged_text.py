@@ -69,7 +69,11 @@ class StagedText:
 
     def __post_init__(self) -> None:
         self.name = self.text.place.name
-        self.schema = pa.schema([(name, pa.string()) for name in self.text.layout.names])
+        layout = self.text.layout
+        notes = {name: {"description": text} for name, text in layout.questions.items()}
+        self.schema = pa.schema(
+            pa.field(name, pa.string(), metadata=notes.get(name)) for name in layout.names
+        )
 
     def pieces(self) -> list[StagedRows]:
         return self.runs

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import mixscale
@@ -20,6 +22,14 @@ def test_options_are_named_after_their_question():
     assert list(found) == ["id", "Member?", *options, "Age"]
     assert found["Member?"] == ["Yes", "No", "Yes", "No"]
     assert "rows 1 to 2" in warnings_of("table.csv")
+
+
+def test_the_questions_of_a_qualtrics_export_reach_the_report():
+    head = 'Q1,Q2\nHow old are you?,Q2\n"{""ImportId"":""QID1""}","{""ImportId"":""QID2""}"\n'
+    rows = "".join(f"{20 + 40 * (i % 2) + i % 5},{'ab'[i % 2]}\n" for i in range(40))
+    mixscale.fit(saved(head + rows), 2, out="out")
+    # The warning of extra header rows quotes it once.
+    assert Path("out/report.html").read_text().count("How old are you?") > 1
 
 
 def test_header_row_takes_one_row_alone():
