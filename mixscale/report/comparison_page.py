@@ -45,19 +45,10 @@ def render(summary: dict[str, Any]) -> str:
         bands=_bands(flows.flows, sources, targets, scale)[:_MOST_BANDS],
         height=round(max(ends, default=0)),
         largest=[flow for flow in flows.flows if flow.kind == "moved"][:_MOST_MOVES],
-        fates=[_fates(flows, place) for place in range(len(summary["first"]["segments"]))],
+        fates=flows.fates(),
         table=flows.table() if len(flows.targets) <= _MOST_TABLE_COLUMNS else None,
         stays={(flow.source, flow.target) for flow in flows.flows if flow.kind == "stayed"},
     )
-
-
-def _fates(flows: Flows, source: int) -> dict[str, int]:
-    """How many of a group's keys stayed, moved and left."""
-    fates = dict.fromkeys(("stayed", "moved", "left"), 0)
-    for flow in flows.flows:
-        if flow.source == source:
-            fates[flow.kind] += flow.rows
-    return fates
 
 
 def _beside_their_sources(flows: Flows) -> list[int]:

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple
 
 from mixscale.errors import counted
 
+_MOST_PAIRS = 12
+
 
 class Group(NamedTuple):
     """A segment on one side, or the keys that are in none there."""
@@ -66,6 +68,15 @@ class Flows:
             table[flow.source][flow.target] = flow.rows
         return table
 
+    def fates(self) -> list[tuple[Group, dict[str, int]]]:
+        """Each group of the first side, and how many of its keys stayed, moved and left."""
+        fates: dict[int, dict[str, int]] = {}
+        for flow in self.flows:
+            if flow.kind != "new":
+                fate = fates.setdefault(flow.source, {"stayed": 0, "moved": 0, "left": 0})
+                fate[flow.kind] += flow.rows
+        return [(self.sources[place], fates[place]) for place in sorted(fates)]
+
     def total(self, kind: str) -> int:
         return sum(flow.rows for flow in self.flows if flow.kind == kind)
 
@@ -90,7 +101,9 @@ def matching_of(summary: dict[str, Any]) -> str | None:
     pairs = [(pair["from"], pair["to"]) for pair in summary["counterparts"]]
     if not pairs or (summary["related"] and all(before == after for before, after in pairs)):
         return None
-    listed = ", ".join(f"{before} with {after}" for before, after in pairs)
+    listed = ", ".join(f"{before} with {after}" for before, after in pairs[:_MOST_PAIRS])
+    if len(pairs) > _MOST_PAIRS:
+        listed += " and so on"
     if summary["related"]:
         return f"The models differ by merges, so segments are paired with their parts: {listed}."
     return (

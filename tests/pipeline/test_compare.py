@@ -195,3 +195,11 @@ def test_the_terminal_has_the_table(model):
         "2 Spenders - - - 1",
         "New - 1 - -",
     ]
+
+
+def test_a_table_too_wide_for_the_terminal_gives_way_to_each_segments_fate(model):
+    label(model, "three", [0, 0, 1, 2])
+    fine = mixscale.fit({"spend": np.arange(13) * 10.0}, 13, n_init=1).model
+    fine.predict({"id": [0, 1, 2], "spend": [0.0, 0, 50]}, keep="id", out="thirteen")
+    printed = " ".join(run("compare", "three", "thirteen").stdout.split())
+    assert "0 Savers 2 0 0 1 Regulars 1 0 0 2 Spenders 0 0 1" in printed
