@@ -16,13 +16,15 @@ YES, NO = {"yes", "y", "true", "t"}, {"no", "n", "false", "f", "none"}
 _VAGUE = re.compile(
     r"(?i).{0,2}|[\W\d_].*|.*\d.*|other|unknown|nonexistent|missing|success|failure|good|bad|"
     r"(very )?(low|mid|middle|medium|high|small|large)|normal|standard|basic|new|old|off|"
-    r"(yes|no),.*|(not|very|somewhat|strongly|neither|don't) .*|(dis)?(agree|satisfied)|neutral|"
+    r"yes|true|false|(yes|no),.*|(not|very|somewhat|strongly|neither|don't) .*|(dis)?(agree|satisfied)|neutral|"
     r"poor|fair|average|excellent|none|always|usually|often|sometimes|rarely|never|daily|weekly|monthly"
 )
 _COUNTED = re.compile(r"(?:no of|number of|num of|num|n) (.+)")
+_AGE = re.compile(r"((customer|client|patient|user|employee|respondent) )?age")
+_PART_OF_A_DATE = re.compile(r"(arrival|departure|order|start|end|signup|birth) (month|hour)")
 _PLURAL = re.compile(r"[a-z]{2,}[^\Wisu]s")
-# What may come before a question without being part of it: "In general, is it ...".
-_PREAMBLE = re.compile(r"(?i)^(in general|generally( speaking)?|overall|in your opinion), ")
+# What a long question can best do without: "Given the opportunity, would you ...".
+_PREAMBLE = re.compile(r"^[^,?]+, (?=(is|are|do|does|did|have|has|would|should|how|what|who) )")
 _IN_FULL = {
     "avg": "average",
     "amt": "amount",
@@ -34,7 +36,7 @@ _IN_FULL |= {"cnt": "count", "ct": "count"}
 # How much of a segment gives an answer.
 _SAY = {"mostly ": "most say ", "more often ": "more say ", "less often ": "fewer say "}
 _SAY |= {"rarely ": "few say ", "not ": "none say ", "": ""}
-_LONGEST_WORDS, _LONGEST_QUESTION = 40, 64
+_LONGEST_WORDS, _LONGEST_QUESTION = 40, 80
 # A name says that a segment simply has a level only if this share of it does.
 _NEARLY_ALL = 0.75
 
@@ -72,18 +74,25 @@ class Phraser:
 
     def _of_number(self, trait: Trait) -> str:
         subject = trait.figures.subject
+        assert isinstance(subject, Quantity)
         name, things = _spoken(subject), _things_counted(subject)
         utmost = self._leaders[subject.name, trait.higher] > 1 and _is_extreme(trait)
-        if subject.derived and not trait.middle:
+        place = trait.higher + 2 * utmost
+        if trait.middle:
+            grade = "mid-range"
+        elif subject.derived:
             return named(subject.derived, trait.higher, trait.value, utmost)
-        if subject.field.kind in TIMES:
-            grades = ("early", "late", "earliest", "latest")
-        elif things and not trait.middle:
-            name, grades = things, ("fewer", "more", "fewest", "most")
+        elif code := _usual_code(subject, trait):
+            return _with_column(subject, code)
+        elif _AGE.fullmatch(name):
+            return ("younger", "older", "youngest", "oldest")[place]
+        elif subject.kind in TIMES or subject.is_year or _PART_OF_A_DATE.fullmatch(name):
+            grade = ("early", "late", "earliest", "latest")[place]
+        elif things and not _is_question(subject):
+            name, grade = things, ("fewer", "more", "fewest", "most")[place]
         else:
-            grades = ("low", "high", "lowest", "highest")
-        grade = "mid-range" if trait.middle else grades[trait.higher + 2 * utmost]
-        if subject.field.kind in TIMES or _is_question(subject):
+            grade = ("low", "high", "lowest", "highest")[place]
+        if subject.kind in TIMES or _is_question(subject):
             return _with_column(subject, grade)
         return f"{grade} {name}"
 
@@ -101,7 +110,7 @@ class Phraser:
         typical, yes = higher and share > 0.5, level.casefold() in YES
         if _is_question(subject):
             return Phrase(_with_column(subject, _SAY[how] + level), typical)
-        if higher and (yes or self._means_no(trait, level)):
+        if higher and ((yes and not how) or self._means_no(trait, level)):
             return Phrase(how + _flag(_spoken(subject), yes), typical)
         if self._explains_itself(level, subject):
             return Phrase(how + level, typical)
@@ -151,6 +160,15 @@ def _flag(name: str, yes: bool) -> str:
     return f"not {name}" if re.fullmatch(r"\w{3,}[^e]ed|(in)?active", name) else f"no {name}"
 
 
+def _usual_code(subject: Quantity, trait: Trait) -> str | None:
+    """In a column of only 1 and 2, say, the one that nearly all of a segment has."""
+    if not (subject.two_valued and subject.whole and subject.highest - subject.lowest == 1):
+        return None
+    code = subject.highest if trait.higher else subject.lowest
+    share = (1 - abs(trait.value - code)) * _known(trait)
+    return subject.exactly(code) if share >= _NEARLY_ALL else None
+
+
 def _stretch_of_scale(trait: Trait) -> str | None:
     """The levels at one end of a scale, where nearly all of a segment is in them but not in one."""
     column = trait.figures
@@ -187,8 +205,11 @@ def _is_question(subject: Subject) -> bool:
 def _with_column(subject: Subject, words: str) -> str:
     """'zone B', or 'Do you fly? Never'."""
     if not _is_question(subject):
-        return f"{_spoken(subject)} {words}"
-    question = _PREAMBLE.sub("", (subject.field.description or subject.name).strip())
+        name = _spoken(subject)
+        return f"{name} = {words}" if (name[-1] + words[:1]).isdigit() else f"{name} {words}"
+    question = (subject.field.description or subject.name).strip()
+    if len(question) > _LONGEST_QUESTION:
+        question = _PREAMBLE.sub("", question)
     question = _shortened(question, _LONGEST_QUESTION).rstrip(".:")
     if question.endswith("?"):
         return f"{question} {words[:1].upper()}{words[1:]}"

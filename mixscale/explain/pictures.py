@@ -88,12 +88,18 @@ def heat_map(traits: list[list[Trait]], contrasts: Contrasts) -> list[Comparison
     for trait in (trait for rank in zip_longest(*traits) for trait in rank if trait):
         if not trait.is_rate:
             trait = Trait(trait.figures, trait.cluster, trait.figures.headline)
-        repeats = (trait.title == t.title or contrasts.alike(trait, t) for t in shown)
+        repeats = (_one_line(trait, t) or contrasts.alike(trait, t) for t in shown)
         if len(shown) < _HEAT_ROWS and not any(repeats):
             shown.append(trait)
     columns = [trait.figures.subject.name for trait in shown]
     shown.sort(key=lambda trait: columns.index(trait.figures.subject.name))
     return [Comparison.of(trait, contrasts) for trait in shown]
+
+
+def _one_line(first: Trait, second: Trait) -> bool:
+    """Whether two traits are of one figure. Of two levels, each share is what the other leaves."""
+    same = first.figures is second.figures and first.statistic == second.statistic
+    return same and (first.level == second.level or len(first.figures.levels) == 2)
 
 
 def scatter(evidence: SampleColumns, columns: list[int]) -> Scatter:

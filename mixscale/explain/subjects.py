@@ -183,6 +183,8 @@ class Quantity(Subject):
         if unit:
             cents = isinstance(shown, float) and round(shown, 1) == shown
             return f"{'-' * (value < 0)}{unit}{abs(shown):{',.2f' if cents else ','}}"
+        if measure := self.field.reading and self.field.reading.measure:
+            return f"{shown:,} {measure}"
         return str(shown) if self.is_year else f"{shown:,}"
 
 

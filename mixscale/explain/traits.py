@@ -82,7 +82,7 @@ class Trait:
             for more in (0, 1, 2, 0)
         )
         for value, overall in pairs:
-            if value != overall:
+            if value != overall or self.middle:
                 break
         return value, overall
 
