@@ -46,6 +46,7 @@ def fit_page(name: str, run: dict[str, Any], facts: Explanation, hide_rows: bool
         stability_note=STABILITY_NOTE,
         roll_up=roll_up_of(run),
         drivers=drivers_of(facts.strengths),
+        questions={name: column.subject.field.description for name, column in by_name.items()},
         outcome_bars=charts.bars(facts.outcomes),
         basis=basis_of(run, facts.sample_rows),
         outliers=outliers_of(run),

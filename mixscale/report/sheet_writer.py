@@ -52,12 +52,15 @@ class SheetWriter:
 
     def start(self, title: str, widths: Sequence[float]) -> None:
         self.sheet, self.row = self.book.add_worksheet(title), 0
+        self._widths = widths
         self.sheet.set_landscape()
         for column, width in enumerate(widths):
             self.sheet.set_column(column, column, width)
 
     def header(self, titles: Sequence[str], frozen_columns: int) -> None:
-        self.line((title, "header") for title in titles)
+        pairs = zip(titles, self._widths, strict=False)
+        lines = max(lines_of(title, width - 2) for title, width in pairs)
+        self.line(((title, "header") for title in titles), height_of(lines))
         self.sheet.freeze_panes(self.row, frozen_columns)
         self.sheet.repeat_rows(self.row - 1)
 
@@ -118,6 +121,16 @@ def _is_excel_time(value: Any) -> bool:
     if isinstance(value, dt.date):
         return value.toordinal() >= _FIRST_DAY.toordinal()
     return isinstance(value, dt.time) or (isinstance(value, dt.timedelta) and value.days >= 0)
+
+
+def lines_of(text: str, width: float) -> int:
+    """About how many lines a text takes in a column that is `width` characters wide."""
+    return int(len(text) // width) + 1
+
+
+def height_of(lines: int) -> float:
+    """A row's height in points, of which Excel allows 409. It fits no merged cell's row by itself."""
+    return min(15 * lines + 4, 409)
 
 
 def figure_cell(column: Figures, statistic: str, value: float) -> Cell:

@@ -8,14 +8,14 @@ from mixscale.explain.explanation import Explanation
 from mixscale.explain.pictures import Comparison
 from mixscale.report.guide import guide_of
 from mixscale.report.sentences import STABILITY_NOTE, basis_of, drivers_of, roll_up_of
-from mixscale.report.sheet_writer import Cell, SheetWriter, figure_cell
+from mixscale.report.sheet_writer import Cell, SheetWriter, figure_cell, height_of, lines_of
 from mixscale.report.verdicts import verdict_of
 from mixscale.report.words import in_reading_order
 
 _TITLE = "Summary"
-_MOST_OUTCOMES, _MOST_CHARTS, _MOST_TRAITS = 8, 6, 3
-# Columns' widths are in characters, rows' heights in points, and charts' sizes in pixels.
-_NAME_WIDTH, _FIGURE_WIDTH, _LINE_HEIGHT, _CHART_WIDTH = 38, 15, 15, 570
+_MOST_OUTCOMES, _MOST_CHARTS, _MOST_TRAITS = 6, 6, 3
+# Columns' widths are in characters. A chart's width and a plain row's height are in pixels.
+_NAME_WIDTH, _FIGURE_WIDTH, _CHART_WIDTH, _ROW_HEIGHT = 36, 17, 500, 20
 _COLUMNS = 1 + _MOST_OUTCOMES
 _BLUE, _GREY = "#0068a5", "#9aa4b1"
 
@@ -50,14 +50,15 @@ def write_summary(writer: SheetWriter, name: str, run: dict[str, Any], facts: Ex
         chart.set_size({"width": _CHART_WIDTH - 8, "height": height - 8})
         offsets = {"x_offset": across * _CHART_WIDTH, "y_offset": down * height + 8}
         sheet.insert_chart(writer.row, 0, chart, offsets)
+    sheet.print_area(0, 0, writer.row + (down + 1) * height // _ROW_HEIGHT + 2, _COLUMNS - 1)
 
 
 def _paragraph(
     writer: SheetWriter, sentences: list[str | None] | list[str], style: str = ""
 ) -> None:
     text = in_reading_order(" ".join(filter(None, sentences)))
-    lines = _lines(text, _NAME_WIDTH + _MOST_OUTCOMES * _FIGURE_WIDTH)
-    writer.wide_line([(text, f"prose {style}")], _COLUMNS, _height(lines))
+    lines = lines_of(text, _NAME_WIDTH + _MOST_OUTCOMES * _FIGURE_WIDTH)
+    writer.wide_line([(text, f"prose {style}")], _COLUMNS, height_of(lines))
 
 
 def _segments(
@@ -68,18 +69,22 @@ def _segments(
     share = "Share of rows" if run["settings"]["row_weight"] is None else "Weighted share"
     header: list[Cell] = [("Segment", "header"), (share, "header right"), ("Rows", "header right")]
     header += [("Stability", "header right")] * holds
-    writer.wide_line([*header, ("What sets it apart", "header indented")], _COLUMNS, _height(1))
+    writer.wide_line([*header, ("What sets it apart", "header indented")], _COLUMNS, height_of(1))
     top, room = writer.row - 1, (_COLUMNS - len(header)) * _FIGURE_WIDTH
     for segment in segments:
-        traits = [in_reading_order(trait["text"]) for trait in segment["traits"][:_MOST_TRAITS]]
+        traits = [
+            in_reading_order(f"• {trait['text']}") for trait in segment["traits"][:_MOST_TRAITS]
+        ]
         cells: list[Cell] = [(label_of(segment), "name ruled"), (segment["share"], "percent ruled")]
         cells += [
             (segment["rows"], "count ruled"),
             *[(segment.get("stability"), "percent ruled")] * holds,
         ]
-        lines = max(sum(_lines(t, room) for t in traits), _lines(label_of(segment), _NAME_WIDTH))
+        lines = max(
+            sum(lines_of(t, room) for t in traits), lines_of(label_of(segment), _NAME_WIDTH)
+        )
         writer.wide_line(
-            [*cells, ("\n".join(traits), "prose indented ruled")], _COLUMNS, _height(lines)
+            [*cells, ("\n".join(traits), "prose indented ruled")], _COLUMNS, height_of(lines)
         )
     shares = [segment["share"] for segment in segments]
     return [_chart(writer, (top, 1), share, list(map(label_of, segments)), shares, overall=False)]
@@ -103,13 +108,13 @@ def _outcomes(
     writer.line([])
     top, titles = writer.row, [in_reading_order(line.title) for line in lines]
     # Narrow cells lose more of their width where words wrap.
-    height = _height(max(_lines(title, _FIGURE_WIDTH - 2) for title in titles))
+    height = height_of(max(lines_of(title, _FIGURE_WIDTH - 2) for title in titles))
     writer.line([("Outcomes", "header"), *((title, "header right") for title in titles)], height)
     labels = [*map(label_of, segments), "Overall"]
     columns = [[_outcome_cell(line, place) for place in range(len(labels))] for line in lines]
     for label, *cells in zip(labels, *columns, strict=True):
-        writer.line([(label, "name"), *cells], _height(_lines(label, _NAME_WIDTH)))
-    charts = []
+        writer.line([(label, "name"), *cells], height_of(lines_of(label, _NAME_WIDTH)))
+    charts: list[Any] = []
     for place, (line, cells) in enumerate(zip(lines, columns, strict=True)):
         overall = line.statistic != "total"
         values = [value for value, _ in cells[: len(segments) + overall]]
@@ -154,16 +159,7 @@ def _chart(
     # By its cell: given as text, a title that looks like a formula would become one.
     chart.set_title({"name": [_TITLE, row, column], "data": [title], "name_font": {"size": 11}})
     chart.set_y_axis({"reverse": True, "label_position": "low", "num_font": {"size": 8}})
-    from_zero = {"min": 0} if all(x == "" or x >= 0 for x in known) else {}
+    from_zero = {"min": 0} if not any(x is not None and x < 0 for x in values) else {}
     chart.set_x_axis({"visible": False, "major_gridlines": {"visible": False}, **from_zero})
     chart.set_legend({"none": True})
     return chart
-
-
-def _lines(text: str, width: int) -> int:
-    return len(text) // width + 1
-
-
-def _height(lines: int) -> float:
-    """Excel does not make a merged cell's row as high as its text, and allows 409 points."""
-    return min(_LINE_HEIGHT * lines + 4, 409)

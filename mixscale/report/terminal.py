@@ -139,7 +139,7 @@ def _bold(text: str, first: str = "", later: str = "  ") -> list[str]:
 
 
 def _described(column: dict[str, Any], key: str) -> str:
-    if (value := column.get(key)) is None:
+    if (value := column.get(key)) is None or (key == "weight" and column["role"] == "ignored"):
         return ""
     if key == "weight":
         weight = column.get("weight_per_std", value)

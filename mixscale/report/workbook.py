@@ -13,7 +13,7 @@ from mixscale.explain.explanation import Explanation
 from mixscale.explain.figures import Figures
 from mixscale.explain.subjects import Quantity
 from mixscale.report.sentences import basis_of
-from mixscale.report.sheet_writer import Cell, SheetWriter, figure_cell
+from mixscale.report.sheet_writer import Cell, SheetWriter, figure_cell, height_of, lines_of
 from mixscale.report.summary_sheet import label_of, write_summary
 from mixscale.report.verdicts import verdict_of
 from mixscale.report.words import in_reading_order, short_name
@@ -91,13 +91,13 @@ def _segments(
 
     for segment in explanation.segments:
         rule, traits = segment["rule"], [trait["text"] for trait in segment["traits"]]
-        lines = max(sum(len(t) // 75 + 1 for t in traits), len(rule["sql"]) // 45 + 1, 2)
+        lines = max(sum(lines_of(t, 75) for t in traits), lines_of(rule["sql"], 45), 2)
         cells: list[Cell] = [(segment["cluster"], ""), (segment["name"], "name")]
         cells += [(segment["rows"], "count"), (segment["share"], "percent")]
         cells += outcome_cells(segment["cluster"])
         cells += [(in_reading_order(text), "prose") for text in ("\n".join(traits), rule["text"])]
         cells += [(rule[key], "percent") for key in ("precision", "recall")]
-        writer.line([*cells, (rule["sql"], "prose")], min(15 * lines + 6, 400))
+        writer.line([*cells, (rule["sql"], "prose")], height_of(lines))
     total = [(None, ""), ("Overall", "name"), (labelled, "count"), (1, "percent")]
     writer.line([*total, *outcome_cells(-1)])
 
