@@ -37,7 +37,7 @@ class Model:
     Example:
         >>> model = mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model
         >>> model.names
-        ['Low age', 'High age']
+        ['Younger', 'Older']
         >>> model.predict({"age": [70, 19]}).tolist()
         [1, 0]
     """
@@ -71,7 +71,7 @@ class Model:
 
         Example:
             >>> mixscale.fit({"age": [21, 23, 25, 64, 68]}, k=2).model.names
-            ['Low age', 'High age']
+            ['Younger', 'Older']
         """
         return self._state.all_names
 
