@@ -40,10 +40,10 @@ def _untested(run: dict[str, Any]) -> list[str]:
 def _stability(run: dict[str, Any]) -> list[str]:
     if "stability" not in run or run["k"] == 1:
         return []
-    repeats, share, how = run["repeats"], run["stability"], "again"
-    if run["settings"]["start"]:
-        # New fits may agree with each other, and yet not with segments that were carried over.
-        share, how = repeats["kept"], "again without the earlier model"
+    # The repeats may agree with each other, and yet not with the segments that are shown.
+    repeats = run["repeats"]
+    share = min(run["stability"], repeats["kept"])
+    how = "again without the earlier model" if run["settings"]["start"] else "again"
     if repeats["sampled"]:
         how += f" on samples of {repeats['rows']:,} rows"
     lead = f"Fitted {how}, {_rows_that_stay(share)} in their segment."

@@ -10,7 +10,7 @@ def run_with(stabilities, swaps=(), stability=0.9, **others):
         "stability": stability,
         "segments": [{"stability": own} for own in stabilities],
         "swaps": [{"segments": pair, "share": 0.4} for pair in swaps],
-        "repeats": {"fits": 5, "rows": 800, "sampled": False, "kept": 0.5},
+        "repeats": {"fits": 5, "rows": 800, "sampled": False, "kept": 1},
         "verdict": "weak",
     } | others
 
@@ -34,8 +34,14 @@ def test_only_a_perfect_share_is_called_all(stability, words):
     assert rest.startswith("You can build on every segment.")
 
 
+def test_repeats_that_agree_only_with_each_other_do_not_flatter_the_segments():
+    repeats = {"rows": 800, "sampled": False, "kept": 0.61}
+    lead, _ = verdict_of(run_with([0.5, 0.4], stability=0.98, repeats=repeats))
+    assert "6 rows in 10" in lead
+
+
 def test_a_sample_is_not_passed_off_as_the_table():
-    lead, _ = verdict_of(run_with([1, 1], repeats={"rows": 10_000, "sampled": True}))
+    lead, _ = verdict_of(run_with([1, 1], repeats={"rows": 10_000, "sampled": True, "kept": 1}))
     assert lead.startswith("Fitted again on samples of 10,000 rows, ")
 
 
