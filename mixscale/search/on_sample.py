@@ -86,6 +86,8 @@ def _missed_groups(search: Search, freed: Run) -> Run | None:
     gain, other_gain = (one - each.best.totals.objective for each in (run, freed))
     if gain > _FAR_LIKELIER * max(other_gain, _LEAST_GAIN * search.method.basis.weight):
         return run
+    if not _is_sure(run, search):
+        return None
     rng = np.random.default_rng([search.method.settings.seed, 11])
     rows = search.sample.block.thinned(TERRAIN_ROWS, rng)
     terrain = Terrain(rows, search.method, rng)
