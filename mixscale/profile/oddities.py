@@ -37,7 +37,8 @@ def is_long_key(table: Table, reader: NumberReader, summary: NumberSummary) -> b
     lowest, highest = moments.lowest + reader.anchor, moments.highest + reader.anchor
     if not summary.whole or summary.repeats or moments.observed < ROWS_TO_JUDGE:
         return None
-    if highest < _LONG_KEY / 10 or names_a_quantity(reader.name):
+    reading = table.fields[reader.name].reading
+    if highest < _LONG_KEY / 10 or names_a_quantity(reader.name) or (reading and reading.unit):
         return None
     # Amounts run over several sizes and thin out at the top. Keys have one length, or are drawn evenly.
     span = highest - lowest
@@ -47,8 +48,12 @@ def is_long_key(table: Table, reader: NumberReader, summary: NumberSummary) -> b
     clock = any(1e9 * tick < lowest and highest < 2e9 * tick for tick in (1, 1e3, 1e6, 1e9))
     if highest < _LONG_KEY or clock:
         return False
+    steps = _steps(table, reader)
+    if not (steps % 10).any():
+        # Amounts are rounded, and keys are not.
+        return None
     # A measurement has tails with no hole in them.
-    return span < 4.2 * moments.deviation or bool(_steps(table, reader).max(initial=0) > span / 3)
+    return span < 4.2 * moments.deviation or bool(steps.max() > span / 3)
 
 
 def _steps(table: Table, reader: NumberReader) -> Array:

@@ -76,7 +76,9 @@ def choose_roles(table: Table, settings: RoleSettings) -> dict[str, RoleChoice]:
         role = roles.get(name) or _usual_role(field)
         order = _order(name, settings, field) if role == Role.ORDINAL else None
         importance = settings.weight.get(name, 1.0) * (field.derived.weight if field.derived else 1)
-        choices[name] = RoleChoice(field, role, named or field.is_aggregate, importance, order)
+        # What has a unit, or was added up here, is no key however it looks.
+        measured = field.is_aggregate or bool(field.reading and field.reading.notation)
+        choices[name] = RoleChoice(field, role, named or measured, importance, order)
     return choices
 
 

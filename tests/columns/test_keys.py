@@ -102,6 +102,8 @@ def test_long_whole_numbers_that_never_repeat_are_a_key_unless_they_look_measure
         "drawn": rng.integers(10**9, size=300),
         "hashed": rng.integers(-(2**63), 2**63 - 1, size=300),
         "revenue": rng.integers(10**8, 10**9, size=300),
+        "rounded": 1000 * rng.choice(np.arange(10**5, 10**6), 300, replace=False),
+        "dollars": [f"${x}" for x in rng.integers(10**8, 10**9, size=300)],
         "tailed": rng.lognormal(18, 1, 300).astype(int),
         "bell": rng.normal(5e8, 5e7, 300).astype(int),
         "seen": rng.integers(16 * 10**8, 17 * 10**8, size=300),

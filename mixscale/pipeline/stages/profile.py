@@ -129,7 +129,6 @@ class Profiled:
             if not (choice := self.choices[name]).named
             and choice.field.stored is not None
             and kind_of(choice.field.stored) == Kind.TEXT
-            and not (choice.field.reading and choice.field.reading.notation)
         ]
         ordered = self.roles.order_scales
         scales = [
