@@ -10,19 +10,13 @@ from mixscale.columns.keys import ROWS_TO_JUDGE, words_of
 
 # 99, 999 and so on, with the 98, 97, 88 and 77 that stand beside them for other kinds of gap.
 _LONG = {
-    int(digits)
+    float(digit * size + last)
     for size in range(1, 9)
-    for digits in (
-        "9" * size + "9",
-        "9" * size + "8",
-        "9" * size + "7",
-        "8" * size + "8",
-        "7" * size + "7",
-    )
-}
-_LOW = {-1, -7, -8, -9, *(-code for code in _LONG)}
+    for digit, last in ("99", "98", "97", "88", "77")
+} | {999.9, 9999.9}
+_LOW = {-1, -7, -8, -9, -99.9, *(-code for code in _LONG)}
 _PRICE = r"\b(price|cost|fee|fare|charge|amount|spend|paid|revenue|sales|usd|eur|gbp|mrr)s?\b"
-_SIGNED = r"\b(quantity|qty|units|change|diff|difference|delta|net|offset|shift|lag|balance)\b"
+_SIGNED = r"\b(quantity|qty|units|change|diff|difference|delta|net|offset|shift|lag|balance|floor|storey)\b"
 
 
 class GapCodes(NamedTuple):
@@ -62,7 +56,7 @@ def gap_codes(name: str, values: Array) -> GapCodes | None:
     plain = bool(low or high) and 2 * len(rest) >= len(values)
     wanted = (True,) if plain else (True, False)
     codes = [*distinct[:first]] * (low in wanted) + [*distinct[end:]] * (high in wanted)
-    return GapCodes(tuple(str(int(code)) for code in codes), plain) if codes else None
+    return GapCodes(tuple(f"{code:.10g}" for code in codes), plain) if codes else None
 
 
 def _judge_low(words: str, codes: Array, count: int, real: Array) -> bool | None:
@@ -88,17 +82,15 @@ def _judge_high(words: str, code: float, count: int, real: Array, rest: Array) -
     """As `_judge_low`."""
     scale, span = _is_scale(real), real[-1] - real[0]
     if code == 9:
-        return False if scale and real[0] == 1 and real[-1] <= 5 and count > 2 else None
-    if (
-        code - real[-1] < 3 * span
-        or code < 2 * real[-1]
-        or (re.search(_PRICE, words) and code < 9997)
-    ):
+        return False if scale and real[0] == 1 and real[-1] <= 7 and count > 2 else None
+    if re.search(_PRICE, words) and code < 9997:
         return None
     # A long tail could reach the code by itself, and a few steps such as 5, 9 and 19 could lead to it.
     low, high = np.quantile(rest, [0.1, 0.9])
     bounded = real[-1] <= high + 2 * (high - low) and len(real) > 10
-    nines = set(str(int(code))) == {"9"}
+    if code - real[-1] < 3 * span or code < 2 * real[-1]:
+        return False if bounded and count > 2 and code - real[-1] > span / 2 else None
+    nines = set(f"{code:.10g}") <= {"9", "."}
     return bool((scale or bounded or code > 20 * real[-1]) and (count > 1 or nines))
 
 

@@ -105,6 +105,8 @@ _MEASURED = re.compile(
 )
 _POWERS = {"[kK]": 3, "M|m|mn": 6, "B|bn": 9}
 _YEAR = r"((?:19|20)\d\d)"
+# Among dates that are digits, 0 stands for none, as a dash does in any column.
+_NO_DATE = r"^0+(?:\.0+)?$", "-"
 
 
 class Notation(StrEnum):
@@ -132,8 +134,8 @@ _REWRITES = {
         (rf"^([A-Za-z]{{3,9}})\.?[- ]{_YEAR}$", r"1-\1-\2"),
         (rf"^(\d\d?)/{_YEAR}$", r"\2-\1-1"),
     ],
-    Notation.DAY_DIGITS: [(r"^([12]\d{3}|9999)(\d\d)(\d\d)(?:\.0+)?$", r"\1-\2-\3")],
-    Notation.MONTH_DIGITS: [(rf"^{_YEAR}(\d\d)(?:\.0+)?$", r"\1-\2-01")],
+    Notation.DAY_DIGITS: [(r"^([12]\d{3}|9999)(\d\d)(\d\d)(?:\.0+)?$", r"\1-\2-\3"), _NO_DATE],
+    Notation.MONTH_DIGITS: [(rf"^{_YEAR}(\d\d)(?:\.0+)?$", r"\1-\2-01"), _NO_DATE],
 }
 DIGITS = (Notation.DAY_DIGITS, Notation.MONTH_DIGITS)
 _MONTH = rf"(?i)({MONTH_NAMES})\.?[- ]{_YEAR}|\d\d?/{_YEAR}"
@@ -152,7 +154,10 @@ class Written(NamedTuple):
         """Patterns for a whole trimmed cell, each with its replacement. They apply in turn."""
         if self.notation != Notation.UNIT:
             return _REWRITES[self.notation]
-        unit = re.sub(r"[$^.*+?()\[\]{}|\\]", r"\\\g<0>", self.measure or "")
+        measure = self.measure or ""
+        unit = "".join(
+            f"[{letter.lower()}{letter.upper()}]" if measure[1:] else letter for letter in measure
+        )
         after = [(rf"^(.*[0-9)]){_SPACE}{unit}s?$", r"\1")]
         before = [(rf"^(-?){unit}{_SPACE}([-(]?[0-9].*)$", r"\1\2")]
         return after + before if self.measure in _CURRENCIES else after
@@ -180,11 +185,7 @@ def notation_of(words: Collection[str], bare: float) -> Written | None:
     if 2 * len(numbered) <= len(words):
         return None
     signs = measures(numbered)
-    sizes = {sign for sign in signs if re.fullmatch("|".join(_POWERS), sign)}
-    # Alone, m is for metres, and B or K may be part of a name.
-    if sizes == set(signs) and (
-        len(sizes) > 1 or sizes & {"k", "M", "bn"} or (sizes == {"K"} and bare)
-    ):
+    if _are_sizes(set(signs), numbered):
         return Written(Notation.MAGNITUDE)
     if len(signs) == 1 and is_unit(measure := next(iter(signs))):
         # Among bare numbers, a unit may be there because it is not theirs.
@@ -197,14 +198,26 @@ def notation_of(words: Collection[str], bare: float) -> Written | None:
     return None
 
 
+def _are_sizes(signs: set[str], words: list[str]) -> bool:
+    """Alone, m is for metres, 3000K for kelvins, and 12B for a seat."""
+    if not signs or not all(re.fullmatch("|".join(_POWERS), sign) for sign in signs):
+        return False
+    if signs == {"K"}:
+        return not any(re.match(r"\d{4}", word) for word in words)
+    money = any(set(word) & set(numerals.CURRENCY) for word in words)
+    return money or bool(signs & {"k", "M", "mn", "bn"}) or signs == {"K", "m"}
+
+
 def measures(words: Collection[str]) -> Counter[str]:
     """The known units and signs of size that stand beside numbers, without a plural's s."""
     found: Counter[str] = Counter()
-    for match in filter(None, map(_MEASURED.fullmatch, words)):
+    spellings: dict[str, str] = {}
+    for match in filter(None, map(_MEASURED.fullmatch, sorted(words))):
         sign = match["after"] or (match["before"] if match["before"] in _CURRENCIES else "")
         sign = sign if sign.lower() in UNITS else sign.removesuffix("s")
         if is_unit(sign) or re.fullmatch("|".join(_POWERS), sign):
-            found[sign] += 1
+            # KG is kg, but M is not m.
+            found[spellings.setdefault(sign.lower() if sign[1:] else sign, sign)] += 1
     return found
 
 

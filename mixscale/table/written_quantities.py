@@ -123,7 +123,8 @@ def _rewritten(
         reading, arrow_type, remark, doubt = infer(name, found, base, habits, request.as_numbers)
         dated = notation in (Notation.MONTH, *DIGITS)
         if reading.kind != (Kind.DATE if dated else Kind.NUMBER):
-            return None
+            # Too much other text may stand among them.
+            return replace(field, remark=f"{doubt}.") if doubt and field.kind == Kind.TEXT else None
         undo = (
             f"--numeric {name} keeps the numbers"
             if notation in DIGITS

@@ -10,7 +10,7 @@ AMOUNTS = np.round(np.random.default_rng(0).lognormal(5, 1, 200), 2).tolist()
 
 def verdict(values, name="x"):
     found = gap_codes(name, np.array(values, float))
-    return found and (list(map(int, found.codes)), found.plain)
+    return found and (list(map(float, found.codes)), found.plain)
 
 
 @pytest.mark.parametrize(
@@ -26,6 +26,7 @@ def verdict(values, name="x"):
         (AGES, [999]),
         ([*AGES, 98, 99], [998, 999]),
         (AGES, [-1]),
+        (AGES, [-999.9]),
         (AMOUNTS, [-999]),
         (AMOUNTS, [9_999_999]),
         ([x / 2 for x in range(-40, 60)], [-9999]),
@@ -60,6 +61,7 @@ def test_values_that_only_look_like_codes_are_left_alone(name, values):
     ("values", "code"),
     [
         ([*SCALE, 9, 9, 9], 9),
+        ([*range(61), 99, 99, 99], 99),
         ([5, 9, 19, 99] * 10, 99),
         ([*range(28), *[999] * 200], 999),
         ([*range(60), -1, -1], -1),

@@ -27,6 +27,8 @@ def day(n):
 WRITTEN = {
     "unit": ("x", lambda n: f"{n / 2} kg", lambda n: n / 2),
     "plural": ("x", lambda n: f"{n} year{'s' * (n > 1)}", float),
+    "letter case": ("x", lambda n: f"{n} {'KG' if n % 2 else 'kg'}", float),
+    "billions": ("x", lambda n: f"${n / 4}B", lambda n: n / 4 * 1e9),
     "decimal comma": ("x", lambda n: f"{n},5km", lambda n: n + 0.5),
     "code before": ("x", lambda n: f"EUR {n * 100:,}.25", lambda n: n * 100 + 0.25),
     "k and M": (
@@ -88,6 +90,7 @@ def test_a_gap_is_filled_in_the_columns_own_notation(notation):
     [
         [f"{n}{'ABC'[n % 3]}" for n in STEPS],
         [f"{n}B" for n in STEPS],
+        [f"{n}{'KB'[n % 2]}" for n in STEPS],
         [f"{n}th" for n in STEPS],
         [f"{n}:{n:02}" for n in STEPS],
         [f"{n} {'kg' if n % 2 else 'lb'}" for n in STEPS],
@@ -121,3 +124,16 @@ def test_the_option_that_the_warning_names_undoes_the_guess():
 def test_a_gap_among_times_of_day_is_filled_with_one():
     table = pa.table({"x": ["10:00:00", "12:00:00", None], "y": [0.5, 1.5, 1]})
     assert mixscale.impute(table, missing="mean")["x"][2].as_py() == "11:00:00"
+
+
+def test_a_zero_among_dates_that_are_digits_is_a_gap():
+    assert values_of({"dob": [0, 0, 19991231, 20000101, 20000102]})["dob"][1:3] == [
+        None,
+        dt.date(1999, 12, 31),
+    ]
+
+
+def test_much_other_text_among_amounts_is_warned_of():
+    cells = [*(f"{n} kg" for n in STEPS), *["unknown"] * 6] * 2
+    assert "--numeric x" in warnings_of({"x": cells})
+    assert values_of({"x": cells}, numeric="x")["x"][23:25] == [51, None]
