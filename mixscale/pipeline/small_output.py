@@ -53,7 +53,7 @@ def small_output(
     place = Place.of(settings.out)
     intent = Intent(command, overwrite=settings.overwrite)
     output = (LocalOutput if place.is_local else StoreOutput)(place, intent)
-    for source in filter(output.holds, sources):
+    if source := next(filter(output.holds, sources), None):
         raise InputError(
             f"{command} never changes what it reads, and {source} is inside the output {place}. "
             "Choose another --out."
