@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 import pyarrow as pa
@@ -57,7 +58,8 @@ class Answers:
             if not request.open_to_guesses or column.useless or column.aside or column.order:
                 continue
             if column.kind == Kind.TEXT and text:
-                worth_a_look = len(text.found.words) + text.found.most_values == 1
+                words = {normalize("NFC", word.lower()) for word in text.found.words}
+                worth_a_look = len(words) + text.found.most_values == 1
                 if not worth_a_look and self._may_be_a_scale(request, text.found):
                     scales.append(column)
             else:
@@ -133,7 +135,8 @@ class Answers:
         rows, names = sum(piece.rows for piece in self.pieces), []
         for column in columns:
             counts = levels.get(column.name, Counter())
-            if len(counts) == 1 and rows - counts.total() >= max(_BLANKS_OF_A_BOX * rows, 2):
+            blanks = rows - counts.total()
+            if len(self._by_key(counts)) == 1 and blanks >= max(_BLANKS_OF_A_BOX * rows, 2):
                 self.changed[column.name] = column.as_tick_box(NOT_TICKED)
                 names.append(column.name)
         if names:

@@ -124,7 +124,8 @@ def _rewritten(
         dated = notation in (Notation.MONTH, *DIGITS)
         if reading.kind != (Kind.DATE if dated else Kind.NUMBER):
             # Too much other text may stand among them.
-            return replace(field, remark=f"{doubt}.") if doubt and field.kind == Kind.TEXT else None
+            remark = f"{doubt}." if doubt else remark
+            return replace(field, remark=remark) if remark and field.kind == Kind.TEXT else None
         undo = (
             f"--numeric {name} keeps the numbers"
             if notation in DIGITS

@@ -98,7 +98,7 @@ def test_values_that_the_first_rows_of_a_long_table_lack_rule_a_code_out():
 
 
 def test_a_tick_boxs_blanks_are_a_level():
-    found = mixscale.describe({"x": ["Email", None, None, ""] * 10})
+    found = mixscale.describe({"x": ["Email", None, None, ""] * 9 + ["EMAIL", None, None, ""]})
     assert found["columns"]["x"]["levels"] == {"Email": 10, "not ticked": 30}
     assert "--na x=" in found["warnings"][0]
 
