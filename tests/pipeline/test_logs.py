@@ -140,6 +140,13 @@ def test_recency_frequency_and_money_keep_half_of_the_weight(extra):
     assert found["share_aisle_food"] == pytest.approx(found["card"] / 3, abs=1e-5)
 
 
+def test_frequency_keeps_its_weight_beside_columns_that_repeat_it():
+    log = orders(200, 0, dt.date(2025, 12, 31)).drop("group")
+    columns = mixscale.fit(log, 2, per="customer_id", method="robust", n_init=1).summary["columns"]
+    assert "distinct_order_id" in columns["active_days"]["shares_weight_with"]
+    assert columns["active_days"]["weight"] == columns["days_since_last"]["weight"]
+
+
 @pytest.mark.parametrize(
     ("names", "money"),
     [(("Discount Amount", "Sales"), "Sales"), (("qty", "price"), "price"), (("a", "b"), "b")],

@@ -135,6 +135,7 @@ def _basis(profiled: Profiled, encoding: Encoding, levelled: list[_Levelled]) ->
     moments = [profile.numbers[column.name].moments for column in numeric]
     scales = np.array([column.scale for column in numeric])
     importance = np.array([profiled.choices[entry.column.name].importance for entry in levelled])
+    derived = [profiled.choices[column.name].field.derived for column in numeric]
     filled = encoding.missing in ("mean", "tree")
     return Basis(
         p=power_of(profiled.settings),
@@ -154,6 +155,7 @@ def _basis(profiled: Profiled, encoding: Encoding, levelled: list[_Levelled]) ->
         level_importance=importance,
         level_weight=np.array([profile.weight if filled else entry.weight for entry in levelled]),
         frequencies=np.array([share for e in levelled for share in (*e.shares, e.rare, 0.0)]),
+        unshared=tuple(j for j, own in enumerate(derived) if own and own.is_main),
     )
 
 
