@@ -1,6 +1,6 @@
 """Sharing --memory-limit out among the libraries, the threads, the model and the blocks.
 
-None of this changes a result. The sizes are measured peaks, which the benchmark `memory` checks.
+None of this changes a result. The sizes are measured peaks, which the benchmark `memory-limits` checks.
 """
 
 import math

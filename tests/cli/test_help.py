@@ -17,3 +17,11 @@ def test_the_full_help_lists_every_option_and_the_formats():
     options = [p for p in cli.main.commands["segment"].params if isinstance(p, click.Option)]
     assert [option.name for option in options if option.opts[0] not in text] == []
     assert "Parquet, CSV" in text
+
+
+def test_a_complaint_about_the_command_line_shows_no_keys():
+    url = "s3://KEY:hunter2@bucket/rows.csv"
+    for words in ([url], ["sql", "model", url, "--table", "t"]):
+        complaint = run(*words, code=2).stderr
+        assert "bucket/rows.csv" in complaint
+        assert "hunter2" not in complaint
