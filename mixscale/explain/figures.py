@@ -89,6 +89,7 @@ class Figures:
         rows = int(self.rows[cluster])
         return f" of {counted(rows, 'row')}" if 0 < rows < FEW_ROWS else ""
 
+    @cached_property
     def shifts(self) -> Array:
         """How many deviations each cluster's numbers lie above the whole table's."""
         assert isinstance(self.subject, Quantity)

@@ -92,7 +92,8 @@ class Phraser:
             name, grade = things, ("fewer", "more", "fewest", "most")[place]
         else:
             grade = ("low", "high", "lowest", "highest")[place]
-        if subject.kind in TIMES or _is_question(subject):
+        # "Joined late", but "late order date".
+        if (subject.kind in TIMES and name.endswith(("ed", "seen"))) or _is_question(subject):
             return _with_column(subject, grade)
         return f"{grade} {name}"
 
@@ -191,7 +192,7 @@ def _stretch_of_scale(trait: Trait) -> str | None:
 def _is_extreme(trait: Trait) -> bool:
     """Whether it goes further than every other segment, by its own figure and by a margin."""
     sign, column = 1 if trait.higher else -1, trait.figures
-    values, shifts = column.of(trait.statistic)[:-1] * sign, column.shifts() * sign
+    values, shifts = column.of(trait.statistic)[:-1] * sign, column.shifts * sign
     rivals = (values >= values[trait.cluster]) | (shifts > shifts[trait.cluster] - MARKED)
     return int(rivals.sum()) == 1
 

@@ -72,7 +72,7 @@ class Trait:
         """Whether it is of numbers that are high or low by any figure, and by enough to matter."""
         if self.is_rate or self.middle:
             return False
-        return bool(self.figures.shifts()[self.cluster] * (1 if self.higher else -1) > MARKED)
+        return bool(self.figures.shifts[self.cluster] * (1 if self.higher else -1) > MARKED)
 
     @cached_property
     def spelled(self) -> tuple[str, str]:
@@ -161,8 +161,7 @@ class Contrasts:
             return self._excess(column.missing[:-1, None], self._weights)[:, 0]
         if statistic == "share":
             return self._level_leans(column, [level])[:, 0]
-        under = self._under(column)
-        return -(under.max(axis=1) + under.min(axis=1))
+        return _lean(self._under(column))
 
     def candidates(self, column: Figures) -> Iterator[Trait]:
         """Each cluster's strongest trait in a column, if it has one."""
@@ -189,7 +188,7 @@ class Contrasts:
         under = self._under(column)
         # Less of the cluster than of other rows below some cut, and less of it above a later one.
         between = np.minimum(np.maximum.accumulate(-under, axis=1), under).max(axis=1).tolist()
-        for cluster, lean in enumerate(self.leans(column, "mean").tolist()):
+        for cluster, lean in enumerate(_lean(under).tolist()):
             statistic, trait = column.statistic_for(cluster), None
             if statistic:
                 trait = _borne_out(column, cluster, statistic, None, lean)
@@ -256,6 +255,11 @@ class Contrasts:
         parts, others = shares * weights, weights.sum() - weights
         comparable = (weights > 0) & (others > 1e-12 * weights.sum())
         return comparable * (shares - (parts.sum(axis=0) - parts) / np.where(comparable, others, 1))
+
+
+def _lean(under: Array) -> Array:
+    """How much more of each cluster than of other rows is high, less how much more is low."""
+    return -(under.max(axis=1) + under.min(axis=1))
 
 
 def _borne_out(

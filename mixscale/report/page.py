@@ -24,8 +24,8 @@ from mixscale.report.words import brief, in_reading_order, short_name
 
 FILE_NAME = "report.html"
 
-# Keeps the page to a few megabytes.
-_MOST_BARS = 3000
+# These keep the page to a few megabytes. A level's name is short, but a column's can be of any length.
+_MOST_BARS, _LONGEST_TEXT = 3000, 10_000
 # After Okabe and Ito's colours, which colour-blind readers can tell apart, dark enough for white text.
 _COLOURS = ("#0068a5", "#b36b00", "#00805e", "#b0508a", "#5a4fb0", "#c04a00", "#2b8296", "#666666")
 
@@ -91,8 +91,9 @@ def colour(cluster: int) -> str:
 
 def _shown(value: Any) -> Any:
     """What the templates print passes through here. Markup has done so already, piece by piece."""
-    is_text = isinstance(value, str) and not hasattr(value, "__html__")
-    return in_reading_order(value) if is_text else value
+    if not isinstance(value, str) or hasattr(value, "__html__"):
+        return value
+    return in_reading_order(value[:_LONGEST_TEXT] + "…" * (len(value) > _LONGEST_TEXT))
 
 
 @functools.cache

@@ -54,7 +54,9 @@ def basis_of(run: dict[str, Any], sample_rows: int | None) -> str:
     if sample_rows is not None:
         sentences.append(f"Medians, quartiles and pictures come from a sample of {sample_rows:,}.")
     if (column := run["settings"]["row_weight"]) is not None:
-        sentences.append(f"Shares and figures are weighted by {column}; counts of rows are not.")
+        sentences.append(
+            f"Shares and figures are weighted by the column {column}; counts of rows are not."
+        )
     if run["settings"]["hide_rows"]:
         sentences.append(f"Levels and figures of fewer than {FEWEST_SHOWN} rows are not shown.")
     return " ".join(sentences)

@@ -138,3 +138,9 @@ def test_no_name_reverses_the_figures_after_it(opened, name):
     )
     assert len(places) >= 5
     assert places == sorted(places)
+
+
+def test_a_huge_header_or_cell_makes_no_huge_page():
+    huge = "long text " * 100_000
+    mixscale.fit({huge: [1.5, 2, 8, 9], "note": [huge, huge, "b", "b"]}, 2, out="out")
+    assert os.path.getsize("out/report.html") < len(huge) / 2
