@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.columns.derived import Aggregate
 from mixscale.columns.scales import natural_order
 from mixscale.errors import counted
 from mixscale.explain.measures import Measures
@@ -224,6 +225,9 @@ def _without_few(column: Figures, sizes: Array, fewest: int) -> Figures:
 def _has_long_tail(subject: Quantity, statistics: dict[str, Array], few: bool) -> bool:
     mean, q1, median, q3 = (statistics[name][-1] for name in ("mean", "q1", "median", "q3"))
     if subject.two_valued or (few and subject.highest - subject.lowest <= 2 * _FEW_VALUES):
+        return False
+    # Where few customers buy a thing, its median share is 0, which reads as if nobody did.
+    if subject.derived and subject.derived.aggregate == Aggregate.SHARE:
         return False
     heavy = subject.deviation * _QUARTILES_PER_DEVIATION > _HEAVY * (q3 - q1)
     return bool(heavy or abs(mean - median) > _LOPSIDED * subject.deviation)

@@ -12,8 +12,8 @@ from mixscale.explain.traits import Trait
 # A name has a second phrase if the two are no longer than this, or if the first is a word or two.
 _LONGEST, _SHORT_PHRASE = 56, 16
 _MOST_PHRASES = 3
-# People remember a level better than an amount, and that better than a middle or a log's side column.
-_FOR_A_LEVEL, _FOR_A_LESSER = 1.2, 0.7
+# People remember a level better than an amount, and that better than a middle.
+_FOR_A_LEVEL, _FOR_A_MIDDLE = 1.2, 0.7
 # Columns of a rolled-up log that all say one thing.
 _HOW_OFTEN = Aggregate.EVENTS, Aggregate.ACTIVE_DAYS, Aggregate.DISTINCT
 
@@ -67,10 +67,9 @@ def _best_first(traits: list[Trait], phraser: Phraser) -> list[Phrase]:
 
 
 def _appeal(trait: Trait) -> float:
-    derived = trait.figures.subject.derived
-    if trait.middle or (derived and derived.weight < 0.5):
-        return trait.strength * _FOR_A_LESSER
-    return trait.strength * (1 if trait.level is None else _FOR_A_LEVEL)
+    if trait.middle:
+        return trait.worth * _FOR_A_MIDDLE
+    return trait.worth * (1 if trait.level is None else _FOR_A_LEVEL)
 
 
 def _first_choice(phrases: list[Phrase]) -> list[str]:

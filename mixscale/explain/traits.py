@@ -30,6 +30,7 @@ _LACK = 1.5
 # over the whole table and inside the clusters. Any two columns that divide the table well do the former.
 _SAME_ROWS, _RISE_TOGETHER, _RISE_TOGETHER_INSIDE = 0.95, 0.85, 0.6
 _MANY_GAPS = 0.05
+_SIDE = 0.7
 # Numbers are markedly high or low from this many deviations beside the whole table's.
 MARKED = 0.15
 # A cluster lies between other rows if it has this much less of both the low and the high values.
@@ -66,6 +67,12 @@ class Trait:
         subject = self.figures.subject
         flag = isinstance(subject, Quantity) and subject.is_flag
         return flag or self.statistic in ("share", "missing")
+
+    @property
+    def worth(self) -> float:
+        """Its strength, or less if a log's side column only echoes one that counts in full."""
+        derived = self.figures.subject.derived
+        return round(self.strength * (_SIDE if derived and derived.weight < 0.5 else 1), 9)
 
     @property
     def is_marked(self) -> bool:
@@ -106,6 +113,10 @@ class Trait:
         if self.is_rate and self.statistic != "missing":
             value += self.figures.base(self.cluster)
         claim = self._claim(value) if as_trait else f"{self.title}: {value}"
+        if self.middle and value == overall:
+            # Only the spread shows what is special.
+            claim += f" (half from {self._quartiles(self.cluster)})"
+            overall += f" ({self._quartiles(-1)})"
         # "100%" would be read as every row, so there even one gap is worth telling.
         few_gaps = 0 if self.is_rate and self.value == 1 else _MANY_GAPS
         if self.statistic != "missing" and few_gaps < self.figures.missing[self.cluster] < 1:
@@ -119,6 +130,10 @@ class Trait:
             "text": f"{claim}, against {overall} overall",
         }
 
+    def _quartiles(self, line: int) -> str:
+        column = self.figures
+        return " to ".join(column.spelled(q, column.of(q)[line]) for q in ("q1", "q3"))
+
     def _claim(self, value: str) -> str:
         subject = self.figures.subject
         if self.statistic == "missing":
@@ -128,7 +143,7 @@ class Trait:
             how = "" if self.value > 0.5 else "more often "
             how = how if self.higher else _lack(self.value)
             return f"{subject.called} is {how}{self._level}: {value}"
-        if derived := subject.derived:
+        if (derived := subject.derived) and not self.middle:
             # The mean of a column of means says "on average" itself.
             average = "on average, " * (derived.aggregate != Aggregate.MEAN)
             return ("typically " if self.statistic == "median" else average) + stated(
@@ -207,7 +222,7 @@ class Contrasts:
     def leading(self, candidates: list[Trait]) -> list[Trait]:
         """The strongest of one cluster's candidates, without those that repeat a stronger one."""
         kept: list[Trait] = []
-        for trait in sorted(candidates, key=lambda trait: -round(trait.strength, 9)):
+        for trait in sorted(candidates, key=lambda trait: -trait.worth):
             if len(kept) == MOST_TRAITS or trait.strength < (_WEAKEST if kept else _WEAKEST_FIRST):
                 break
             shows = trait.middle or len(set(trait.spelled)) > 1

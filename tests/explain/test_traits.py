@@ -116,3 +116,10 @@ def test_figures_are_rounded_unless_the_digits_tell_values_apart():
     for cells, text in (([23_053, 7646], "7,600 "), ([100_012, 100_034], "100,034 ")):
         (trait,) = mixscale.fit({"x": np.repeat(cells, [3, 2])}, 2).segments[1]["traits"]
         assert f" {text}" in trait["text"].replace(", ", " ")
+
+
+def test_a_mid_range_trait_with_the_tables_own_figure_gives_the_spread():
+    (trait,) = mixscale.fit({"q": np.repeat([1, 3, 5], [30, 40, 30])}, 3).segments[0]["traits"]
+    assert trait["text"] == (
+        "mid-range q: 3 on average (half from 3 to 3), against 3 (1 to 5) overall"
+    )
