@@ -79,6 +79,14 @@ def test_centres_are_the_rows_own_and_the_outcome_is_only_described(guided):
     assert guided.summary["outliers"]["share"] < 0.005
 
 
+def test_a_chosen_k_goes_beyond_clear_groups_that_are_alike_in_the_outcome():
+    frame = people(600)[0]
+    assert segment(frame, range(2, 6), profile="left").summary["k"] == 2
+    result = segment(frame, range(2, 6), guide="left")
+    assert between(frame.left, result.labels) > 0.2
+    assert "2 segments would tell much less of the outcome" in result.summary["choice"]["reason"]
+
+
 def test_the_stated_share_does_not_flatter_a_guide_that_overfits():
     result = segment(people(300, noise=150)[0], guide="left")
     new = people(5000, seed=1, noise=150)[0]
