@@ -138,6 +138,10 @@ def written_instant(name: str, reading: Reading, steps: Steps) -> tuple[str, str
     )
     micros = dialect.micros(f"CAST(CASE {branches} END AS {dialect.INSTANT})")
     if local and (other := _local_time(written, reading, dialect)):
+        if not any("%y" in form for form in reading.date_formats):
+            # %Y would take a year of two digits for the first century.
+            whole_year = dialect.matches(written, r"\d{4}")
+            other = f"CASE WHEN {whole_year} THEN {other} END"
         micros = f"COALESCE({micros}, {dialect.micros(other)})"
     return text, dialect.column_micros(cell, micros)
 
