@@ -44,6 +44,8 @@ class Method(ABC):
     fold_guides: tuple[Guide, ...] = ()
     # Whether all clusters have one size and one variance, where the method could give each its own.
     spherical: bool = False
+    # Whether each row pulls only its cheapest cluster, though the costs still give memberships.
+    hard_steps: bool = False
 
     # One sentence for --help.
     summary: ClassVar[str]

@@ -112,6 +112,8 @@ class Descent:
 
     def totals(self, costs: Costs, title: str = "") -> Totals:
         """One pass, with all that the method needs."""
+        if self.method.hard_steps:
+            costs = replace(costs, posterior=False)
         if not self.method.needs_buckets:
             return self.rows.totals(title, costs)
         totals = self.rows.totals(title, costs, costs.centres)

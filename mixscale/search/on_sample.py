@@ -7,6 +7,7 @@ slanted. So clusters are spherical, unless the rows leave no doubt about free on
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,6 +28,8 @@ _SURE = 0.975
 # is more than noise. Where rows shade into one another, optima differ by a tenth of that gain.
 _LEAST_LEAD, _LEAST_GAIN = 0.01, 0.05
 _FAR_LIKELIER = 1.4
+# Two clusters have met if one's rows have this share of their membership of it in the other too.
+_MET = 0.75
 
 
 class Searched(NamedTuple):
@@ -38,8 +41,21 @@ class Searched(NamedTuple):
 
 def search_sample(search: Search, labellings: Sequence[Array] = ()) -> Searched:
     """Search afresh, or go on from an earlier model's labellings of the sample."""
-    if search.method.steady and search.method.k > 1 and not labellings:
-        return _steadiest(search)
+    if not search.method.steady or search.method.k == 1:
+        return _searched(search, labellings)
+    if labellings:
+        return _kept_apart(search, labellings)
+    cut = _kept_apart(search.by(search.method.shaped(spherical=True)))
+    few = search.thinned()
+    free = _free_clusters(few, cut.saved.runs[0])
+    assert search.guard
+    if free is None or not search.guard.holds(free.best.costs) or _have_met(free, few):
+        return cut
+    final = search.by(search.method.refined())
+    return Searched(final, final.continued(Saved([free], False)))
+
+
+def _searched(search: Search, labellings: Sequence[Array]) -> Searched:
     final = search.by(search.method.refined())
     saved = final.from_labels(labellings) if labellings else best_runs(search)
     if search.guard:
@@ -48,14 +64,12 @@ def search_sample(search: Search, labellings: Sequence[Array] = ()) -> Searched:
     return Searched(final, saved)
 
 
-def _steadiest(search: Search) -> Searched:
-    assert search.guard
-    final = search.by(search.method.shaped(spherical=True))
-    saved = without_tiny_clusters(final, search.guard, best_runs(final), afresh=True)
-    free = _free_clusters(search.thinned(), saved.runs[0])
-    if free and search.guard.holds(free.best.costs):
-        final, saved = search.by(search.method.refined()), Saved([free], False)
-    return Searched(final, final.continued(saved))
+def _kept_apart(search: Search, labellings: Sequence[Array] = ()) -> Searched:
+    """Two clusters that share a tight group drift onto one centre. Hard steps cut it instead."""
+    searched = _searched(search, labellings)
+    if not _have_met(searched.saved.runs[0], search.thinned()):
+        return searched
+    return _searched(search.by(replace(search.method, hard_steps=True)), labellings)
 
 
 def _free_clusters(search: Search, spherical: Run) -> Run | None:
@@ -100,7 +114,21 @@ def _missed_groups(search: Search, freed: Run) -> Run | None:
 
 
 def _is_sure(run: Run, search: Search) -> bool:
-    rows = search.sample.block
-    memberships = Pass(run.best.costs).assign(rows, memberships=True).memberships
+    highest = _memberships(run, search).max(axis=1)
+    return bool(np.average(highest, weights=search.sample.block.row_weights()) >= _SURE)
+
+
+def _have_met(run: Run, search: Search) -> bool:
+    """Whether some cluster's rows belong almost as much to another one."""
+    memberships = _memberships(run, search)
+    labels, weights = memberships.argmax(axis=1), search.sample.block.row_weights()
+    k = memberships.shape[1]
+    # [membership's cluster, rows' cluster]
+    sums = np.array([np.bincount(labels, weights * column, k) for column in memberships.T])
+    return bool(((sums >= _MET * sums.diagonal()).sum(axis=0) > 1).any())
+
+
+def _memberships(run: Run, search: Search) -> Array:
+    memberships = Pass(run.best.costs).assign(search.sample.block, memberships=True).memberships
     assert memberships is not None
-    return bool(np.average(memberships.max(axis=1), weights=rows.row_weights()) >= _SURE)
+    return memberships

@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import pdist
 from scipy.stats import norm
 from sklearn.metrics import adjusted_rand_score
 
@@ -103,3 +104,16 @@ def test_many_groups_are_all_found_with_few_starts():
     group = rng.integers(30, size=3000)
     rows = 3 * rng.normal(size=(30, 10))[group] + rng.normal(size=(3000, 10))
     assert adjusted_rand_score(group, segment(rows, 30).labels) > 0.98
+
+
+@pytest.mark.parametrize("sampled", [False, True])
+def test_more_segments_than_tight_groups_are_real_cuts_also_after_a_start(sampled, request):
+    if sampled:
+        request.getfixturevalue("small_sample")
+    rng = np.random.default_rng(0)
+    rows = 30 * np.eye(3)[rng.integers(3, size=900)] + rng.normal(size=(900, 3))
+    first = segment(rows, 5)
+    first.model.save("first")
+    for result in first, segment(rows, start="first"):
+        assert pdist([list(centre.values()) for centre in result.model.centres]).min() > 0.5
+        assert adjusted_rand_score(first.labels, result.labels) > 0.9
