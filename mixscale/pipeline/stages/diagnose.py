@@ -94,6 +94,7 @@ def shared_weights(encoding: Encoding, method: Method) -> tuple[dict[str, list[s
         f"{listing([names[j] for j in group])} say the same thing, and share one column's weight."
         for group in dict.fromkeys(tuple(group) for group in groups if len(group) > 1)
         if not any(set(group) < set(groups[j]) for j in group)
+        and set(group).isdisjoint(method.basis.unshared)
     ]
     for twins in method.redundancy.twin_levels:
         columns = slots.columns[list(twins)].tolist()
