@@ -191,7 +191,7 @@ def figures_of(
             ):
                 values = []
             counts = _with_total(evidence.counts[:, j, : len(values)])
-            levels = tuple(subject.spelled(value, 1) for value in values)
+            levels = tuple(subject.spelled(value, 2) for value in values)
             shares = _ratio(counts, counts.sum(axis=1, keepdims=True))
             column = Figures(*common, statistics, levels, shares, long_tailed)
         found.append(_without_few(column, np.array([*sizes, sum(sizes)]), fewest))

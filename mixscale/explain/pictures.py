@@ -155,7 +155,7 @@ def examples(
 def _cell(evidence: SampleColumns, row: int, j: int) -> str:
     subject, cell = evidence.subjects[j], evidence.columns[j][row]
     if isinstance(subject, Quantity):
-        return "(missing)" if np.isnan(cell) else subject.spelled(float(cell), 1)
+        return "(missing)" if np.isnan(cell) else subject.spelled(float(cell), 2)
     assert isinstance(subject, Category)
     return [*subject.levels, "(a rare level)", "(missing)"][cell]
 

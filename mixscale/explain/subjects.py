@@ -129,7 +129,8 @@ class Quantity(Subject):
     def spelled(self, value: float, more_digits: int = 0) -> str:
         """A value as people write it: two or three digits, or as many as tell the column's apart."""
         if self.kind not in (*TIMES, Kind.DURATION):
-            size = min(abs(value) / 30 or math.inf, self.deviation / 10 or math.inf)
+            size = max(abs(value) / 30, abs(value) >= 10)
+            size = min(size or math.inf, self.deviation / 10 or math.inf)
             if not 1e-9 < size < 1e13 or abs(value) > 1e15:
                 return self._number(float(f"{value:.{3 + more_digits}g}"))
             # A value that is next to nothing for its column needs no three digits of its own.

@@ -14,7 +14,6 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.columns.derived import Aggregate
 from mixscale.explain.figures import Figures
 from mixscale.explain.log_words import stated
 from mixscale.explain.sample_columns import GAP, SampleColumns
@@ -144,11 +143,8 @@ class Trait:
             how = how if self.higher else _lack(self.value)
             return f"{subject.called} is {how}{self._level}: {value}"
         if (derived := subject.derived) and not self.middle:
-            # The mean of a column of means says "on average" itself.
-            average = "on average, " * (derived.aggregate != Aggregate.MEAN)
-            return ("typically " if self.statistic == "median" else average) + stated(
-                derived, value
-            )
+            how = "typically" if self.statistic == "median" else "on average,"
+            return f"{how} {stated(derived, value)}"
         words = ("earlier", "later") if subject.field.kind in TIMES else ("lower", "higher")
         amount = f"typically {value}" if self.statistic == "median" else f"{value} on average"
         return f"{'mid-range' if self.middle else words[self.higher]} {subject.called}: {amount}"

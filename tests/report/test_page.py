@@ -105,20 +105,20 @@ def test_one_cloud_is_called_a_cut(opened):
 
 def test_six_outcomes_fit_in_one_table_with_bars_from_zero(opened):
     first = np.arange(200) < 150
-    rows = {f"a_long_name_for_sales_number_{j}": np.where(first, 10.5, 42) for j in range(6)}
+    rows = {f"a_long_name_for_sales_number_{j}": np.where(first, 11, 44) for j in range(6)}
     rows |= {"x": 9.5 * first, "w": np.where(first, 1, 9)}
     mixscale.fit(rows, 2, profile=list(rows)[:6], row_weight="w", out="out")
     page = opened("out")
     page.set_viewport_size({"width": 1280, "height": 720})
     assert page.locator("#outcomes").bounding_box()["width"] <= 1100
     assert "25.0% weighted, 150 rows" in page.inner_text("#segments")
-    cell = page.locator("#outcomes .outcome", has_text="10.5").first
+    cell = page.locator("#outcomes .outcome", has_text="11").first
     track, bar, mark = (cell.locator(part).bounding_box() for part in (".bar", "i", "u"))
     assert bar["x"] == track["x"]
-    assert bar["width"] / track["width"] == pytest.approx(10.5 / 42, abs=0.01)
+    assert bar["width"] / track["width"] == pytest.approx(11 / 44, abs=0.01)
     assert page.locator("#outcomes .outcome", has_text="7.7%").count() == 6
     overall = float(page.locator("#outcomes tbody td:last-child").first.inner_text())
-    assert (mark["x"] - track["x"]) / track["width"] == pytest.approx(overall / 42, abs=0.02)
+    assert (mark["x"] - track["x"]) / track["width"] == pytest.approx(overall / 44, abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["spend\u202e", "\u2067spend", "\u05d4\u05d5\u05e6\u05d0\u05d4"])
