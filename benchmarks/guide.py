@@ -83,9 +83,14 @@ def measure(name: str, seed: int) -> Shares:
     frame = frame.drop(columns=[c for c in frame if c.startswith(tuple(computed))])
     frame = frame.dropna(subset=outcome).sample(frac=1, random_state=seed).reset_index(drop=True)
     seen = np.arange(len(frame)) < _FITTED_SHARE * len(frame)
+    # Levels are judged as such below, even where their words have an order.
+    options = {
+        "stability": False,
+        "categorical": [*frame[[outcome]].select_dtypes(exclude="number")],
+    }
     with warnings.catch_warnings(action="ignore", category=mixscale.MixscaleWarning):
-        guided = mixscale.segment(frame[seen], _SEGMENTS, guide=outcome, stability=False)
-        plain = mixscale.segment(frame[seen], _SEGMENTS, profile=[outcome], stability=False)
+        guided = mixscale.segment(frame[seen], _SEGMENTS, guide=outcome, **options)
+        plain = mixscale.segment(frame[seen], _SEGMENTS, profile=[outcome], **options)
         ours, unguided = (r.model.predict(frame.drop(columns=outcome)) for r in (guided, plain))
     roles = {name: column["role"] for name, column in plain.summary["columns"].items()}
     columns = [_numbers(frame[name], role) for name, role in roles.items() if role != "ignored"]
