@@ -73,7 +73,7 @@ class Guided:
         """The calibrated method with its guide, unless the columns tell nothing of the outcome."""
         job = self._job
         with job.watch.stage("guide"):
-            drawn, self._targets = draw_examples(job, self._outcome, rows)
+            drawn, self._targets, self._sampled = draw_examples(job, self._outcome, rows)
             assert method.bend
             folds = np.random.default_rng([job.settings.seed, 20]).permutation(len(drawn)) % FOLDS
             self._examples = Examples(method.bend(drawn), _bent(self._targets, drawn), folds)
@@ -111,14 +111,13 @@ class Guided:
                 "rows that the guide never saw. Add columns that bear on it, or pass it as "
                 "--profile instead."
             )
-        rows = len(self._targets)
         document: dict[str, Any] = {
             "column": self._name,
             "steered": steered,
             "explained": plain,
             "explained_bent": bent,
-            "rows": rows,
-            "sampled": rows < self._outcome.rows,
+            "rows": len(self._targets),
+            "sampled": self._sampled,
             "given_away_by": self._leaks,
         }
         model = replace(fitted.model, options=fitted.model.options | {"guide": self._name})

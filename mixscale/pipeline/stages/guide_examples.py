@@ -80,6 +80,15 @@ class Outcome(NamedTuple):
     weight: float
 
 
+class OutcomeRows(NamedTuple):
+    """Rows that have the outcome, and whether they are only a sample of those."""
+
+    rows: Block
+    # [row, target]: the number, or an indicator for each level.
+    targets: Array
+    sampled: bool
+
+
 def profile_outcome(job: Session, name: str) -> Outcome:
     """Read the outcome once, and refuse one that cannot guide."""
     table, roles = job.table, job.settings.roles
@@ -108,8 +117,8 @@ def profile_outcome(job: Session, name: str) -> Outcome:
     return outcome
 
 
-def draw_examples(job: Session, outcome: Outcome, rows: TableRows) -> tuple[Block, Array]:
-    """Rows that have the outcome, and its targets: the number, or an indicator for each level.
+def draw_examples(job: Session, outcome: Outcome, rows: TableRows) -> OutcomeRows:
+    """Read the outcome beside the table's blocks.
 
     Of many rows a sample is drawn. Half of a row's chance follows the rarity of its outcome, so that
     an event in one row of a thousand is still well known, and the rows' weights make up for that.
@@ -127,7 +136,7 @@ def draw_examples(job: Session, outcome: Outcome, rows: TableRows) -> tuple[Bloc
             f"{counted(len(drawn), 'usable row')}, and a guide needs {_FEWEST_ROWS}. "
             "Pass it as --profile instead."
         )
-    return drawn, outcome.cells.targets(np.concatenate(values))
+    return OutcomeRows(drawn, outcome.cells.targets(np.concatenate(values)), outcome.rows > most)
 
 
 @dataclass(frozen=True)
