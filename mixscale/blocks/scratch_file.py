@@ -54,11 +54,12 @@ class ScratchFile:
         assert self._file
         # Mapped only while in use, so that the pages do not count against the process. A private
         # map is writable without being written, which spares the kernels a read-only variant.
-        memory = spilled.size and mmap.mmap(
+        memory: Any = spilled.size and mmap.mmap(
             self._file.fileno(), spilled.size, access=mmap.ACCESS_COPY, offset=spilled.offset
         )
+        # An empty array is passed on as it is, and would keep the whole map alive if it lay there.
         arrays = {
-            name: np.ndarray(shape, dtype, memory or None, start)
+            name: np.ndarray(shape, dtype, memory, start) if all(shape) else np.empty(shape, dtype)
             for name, (start, shape, dtype) in spilled.arrays.items()
         }
         return replace(spilled.shell, **arrays)

@@ -1,5 +1,6 @@
 import os
 import shutil
+import weakref
 
 import numpy as np
 import psutil
@@ -66,3 +67,12 @@ def test_without_scratch_space_the_input_is_read_again(census, monkeypatch):
     (warning,) = mixscale.fit(path, 2, memory_limit=0, out="cramped").summary["warnings"]
     assert "--scratch" in warning
     assert contents("cramped") == contents("roomy")
+
+
+def test_rows_taken_from_a_spilled_block_do_not_keep_it_mapped():
+    cache = BlockCache(0, ".")
+    list(cache.blocks(0, lambda: iter([Block(np.ones((9, 2), "f4"), np.empty((9, 0), "u1"))])))
+    (block,) = cache.blocks(0, None)
+    mapped, taken = weakref.ref(block.numbers.base), block.take(np.array([1, 2]))
+    del block
+    assert (mapped(), len(taken)) == (None, 2)
