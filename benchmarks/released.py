@@ -87,9 +87,9 @@ def first_run() -> None:
     """`segment` on a small table, with nothing compiled and with everything."""
     segment = partial(job, adult_like(7000), command="segment", k="auto")
 
-    def afresh(**options: Path) -> Measured:
+    def afresh(code: Path | None = None) -> Measured:
         with TemporaryDirectory() as empty, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=empty):
-            return segment(**options)
+            return segment(code=code)
 
     ours, theirs = _both(afresh)
     measure = "the first `segment`, 7,000 rows, against the release: times as long"
