@@ -17,13 +17,15 @@ from mixscale.kernels.passes import Pass
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Run
 from mixscale.search.min_size import without_tiny_clusters
-from mixscale.search.race import ROUGH_TOL, race
+from mixscale.search.race import race
 from mixscale.search.restarts import Search
 from mixscale.search.split_merge import best_runs
 from mixscale.search.valleys import LOW, TERRAIN_ROWS, Terrain
 
 # Free clusters are kept if a row's highest membership is at least this on average.
 _SURE = 0.975
+# Below this, correlations will not bring them there, and are not tried.
+_HOPELESS = 0.8
 # In log-likelihood for each row: a lead that is worth examining, and a gain over one cluster that
 # is more than noise. Where rows shade into one another, optima differ by a tenth of that gain.
 _LEAST_LEAD, _LEAST_GAIN = 0.01, 0.05
@@ -67,8 +69,9 @@ def _searched(search: Search, labellings: Sequence[Array]) -> Searched:
 def _kept_apart(search: Search, labellings: Sequence[Array] = ()) -> Searched:
     """Two clusters that share a tight group drift onto one centre. Hard steps cut it instead."""
     searched = _searched(search, labellings)
-    if not _have_met(searched.saved.runs[0], search.thinned()):
+    if not _have_met(run := searched.saved.runs[0], search.thinned()):
         return searched
+    labellings = labellings or [Pass(run.best.costs).cheapest(search.sample.block)[0]]
     return _searched(search.by(replace(search.method, hard_steps=True)), labellings)
 
 
@@ -76,13 +79,15 @@ def _free_clusters(search: Search, spherical: Run) -> Run | None:
     """The spherical clusters once they are set free, or groups that they missed, or else None."""
     rows = search.sample.block
     start = search.totals_of(Pass(spherical.best.costs).cheapest(rows)[0])
-    freed = search.descent(ROUGH_TOL).run(start)
-    missed = _missed_groups(search, freed)
+    freed = search.descent(rough=True).run(start)
+    missed = None if search.has_many_clusters else _missed_groups(search, freed)
+    if not missed and _sureness(freed, search) < _HOPELESS:
+        return None
     refined = search.by(search.method.refined())
     run = missed or freed
     if refined.method is not search.method:
-        run = refined.descent(ROUGH_TOL).run(run.best.source)
-    return run if missed or _is_sure(run, search) else None
+        run = refined.descent(rough=True).run(run.best.source)
+    return run if missed or _sureness(run, search) >= _SURE else None
 
 
 def _missed_groups(search: Search, freed: Run) -> Run | None:
@@ -100,7 +105,7 @@ def _missed_groups(search: Search, freed: Run) -> Run | None:
     gain, other_gain = (one - each.best.totals.objective for each in (run, freed))
     if gain > _FAR_LIKELIER * max(other_gain, _LEAST_GAIN * search.method.basis.weight):
         return run
-    if not _is_sure(run, search):
+    if _sureness(run, search) < _SURE:
         return None
     rng = np.random.default_rng([search.method.settings.seed, 11])
     rows = search.sample.block.thinned(TERRAIN_ROWS, rng)
@@ -113,9 +118,10 @@ def _missed_groups(search: Search, freed: Run) -> Run | None:
     return run if is_parted(run) and not is_parted(freed) else None
 
 
-def _is_sure(run: Run, search: Search) -> bool:
+def _sureness(run: Run, search: Search) -> float:
+    """The mean of each row's highest membership."""
     highest = _memberships(run, search).max(axis=1)
-    return bool(np.average(highest, weights=search.sample.block.row_weights()) >= _SURE)
+    return float(np.average(highest, weights=search.sample.block.row_weights()))
 
 
 def _have_met(run: Run, search: Search) -> bool:

@@ -10,8 +10,6 @@ from mixscale.search.null_model import standardised
 from mixscale.search.restarts import SAMPLE_TOL, Search
 from mixscale.search.starts import FIXED_STARTS
 
-# For a run that is only to be compared with others.
-ROUGH_TOL = 1e-4
 # The starts together have about this many clusters, so a large k costs little more than a small one.
 _CLUSTERS, _MOST_STARTS = 120, 20
 # Free clusters are sought only where groups stand apart, and few starts miss those.
@@ -30,12 +28,12 @@ def race(search: Search, effort: float = 1.0) -> Run:
     starts = effort * min(_CLUSTERS / method.k, _MOST_STARTS)
     starts *= 1 if method.spherical else _FREE_SHARE
     starts = settings.n_init or (1 if settings.init in FIXED_STARTS else max(round(starts), 1))
-    descent = search.descent(SAMPLE_TOL if method.spherical else ROUGH_TOL)
+    descent = search.descent(rough=not method.spherical)
     few = search.thinned(max(_FIRST_ROWS, _ROWS_PER_CLUSTER * method.k))
     entrants = [few] * starts
     if not (method.spherical or settings.n_init or settings.init in FIXED_STARTS):
         entrants += _narrowed(few)
-    heat = partial(_first_heat, few.descent(SAMPLE_TOL))
+    heat = partial(_first_heat, few.descent())
     runs = search.each("Trying starts", "starts", heat, list(enumerate(entrants)))
     for later in partial(_second_heat, descent), descent.finish:
         runs = search.each("Following the best", "starts", later, _leaders(runs, descent))
@@ -43,7 +41,7 @@ def race(search: Search, effort: float = 1.0) -> Run:
     # Someone who sets the number of starts has chosen how long to search.
     if settings.n_init:
         return best
-    return search.relocated(best, descent, max(method.k // 3, 3))
+    return search.relocated(best, rough=not method.spherical)
 
 
 def _narrowed(search: Search) -> list[Search]:

@@ -23,6 +23,10 @@ from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, draw_steadil
 DEFAULT_TOL = 1e-6
 # A sample's own noise is larger than this, so converging further on it would gain nothing.
 SAMPLE_TOL = 1e-5
+# For a run that is only to be compared with others.
+_ROUGH_TOL = 1e-4
+# Beyond this k, a steady search spares effort: among so many clusters, luck evens out.
+_MANY_CLUSTERS = 15
 # A method that counts groups has converged on the sample, and its full passes only polish that.
 _POLISHING_TOL = 1e-4
 _FINALISTS = 3
@@ -80,28 +84,36 @@ class Search:
             return keep([task(item) for item in items])
         return self.rows.runner.each(title, unit, task, items, keep)
 
-    def descent(self, tol: float) -> Descent:
-        """The method at work on the sample, to this tolerance unless the user gave one."""
-        given = self.method.settings.tol
-        return replace(self._sample_descent, tol=tol if given is None else max(given, SAMPLE_TOL))
+    def descent(self, rough: bool = False) -> Descent:
+        """The method at work on the sample. A `rough` one stops early, unless --tol is given."""
+        whole, method = self.sample.whole, self.method
+        cheap = whole and not method.soft and not method.needs_buckets
+        tol = self._tol if cheap else max(self._tol, SAMPLE_TOL)
+        if (rough or (method.steady and self.has_many_clusters)) and method.settings.tol is None:
+            tol = _ROUGH_TOL
+        return Descent(SampleRows(self.sample.block), method, tol, method.settings.max_iter)
+
+    @property
+    def has_many_clusters(self) -> bool:
+        return self.method.k > _MANY_CLUSTERS
 
     def on_sample(self) -> Saved:
         """The best few runs from all the starts, best first."""
         starts = range(self.restarts)
         runs = self.each("Trying starts", "starts", self.restart, starts, self._finalists)
         return Saved(
-            runs if self.sample.whole else self._finalists([self._improved(runs[0]), *runs]), False
+            runs if self.sample.whole else self._finalists([self.relocated(runs[0]), *runs]), False
         )
 
     def alone(self) -> Run:
         """The best run on the sample, found on the calling thread."""
-        return self._improved(
+        return self.relocated(
             min(map(self.restart, range(self.restarts)), key=lambda run: run.merit)
         )
 
     def from_labels(self, labellings: Sequence[Array]) -> Saved:
         """Go on from whichever labelling of the sample is the better after one step."""
-        descent, block = self._sample_descent, self.sample.block
+        descent, block = self.descent(), self.sample.block
         # A labelling that leaves clusters empty has lost track of them.
         start = min(
             (self.totals_of(labels, labellings[0]) for labels in labellings),
@@ -112,24 +124,22 @@ class Search:
 
     def on_sample_from(self, start: Totals) -> Run:
         """One run on the sample."""
-        return self._sample_descent.run(start)
+        return self.descent().run(start)
 
     def begun_at(self, labels: Array) -> Run:
         """One step from a labelling of the sample."""
-        return self._sample_descent.begin(self.totals_of(labels))
+        return self.descent().begin(self.totals_of(labels))
 
     def continued(self, saved: Saved) -> Saved:
         """The best run, taken on over the sample under the guard, by this search's method."""
-        descent = replace(self._sample_descent, guard=self.guard)
+        descent = replace(self.descent(), guard=self.guard)
         return Saved([descent.run(saved.runs[0].best.source)], False)
 
     def on_table(self, saved: Saved, save: Callable[[Saved], None]) -> Run:
         """Give each finalist a full pass, and take the best on to convergence."""
         if self.sample.whole:
-            descent = replace(
-                self._sample_descent, tol=self._tol, exact_centres=True, guard=self.guard
-            )
-            loose = self._sample_descent.tol > descent.tol or self.method.needs_buckets
+            descent = replace(self.descent(), tol=self._tol, exact_centres=True, guard=self.guard)
+            loose = self.descent().tol > descent.tol or self.method.needs_buckets
             finished = [
                 descent.finish(replace(run, converged=False)) if loose else run
                 for run in saved.runs
@@ -180,13 +190,6 @@ class Search:
         # Hard clusters of a small table can be taken to their fixed point for next to nothing.
         return 0.0 if self.sample.whole and not self.method.soft else DEFAULT_TOL
 
-    @property
-    def _sample_descent(self) -> Descent:
-        whole, method = self.sample.whole, self.method
-        cheap = whole and not method.soft and not method.needs_buckets
-        tol = self._tol if cheap else max(self._tol, SAMPLE_TOL)
-        return Descent(SampleRows(self.sample.block), method, tol, method.settings.max_iter)
-
     def totals_of(self, labels: Array, pivot_labels: Array | None = None) -> Totals:
         """The sample's totals. Any buckets lie around the means of the second labelling, if given."""
         basis, block = self.method.basis, self.sample.block
@@ -201,11 +204,11 @@ class Search:
 
     def restart(self, number: int) -> Run:
         """One run on the sample, from the start of this number."""
-        return self._sample_descent.run(self.start(number))
+        return self.descent().run(self.start(number))
 
     def start(self, number: int) -> Totals:
         """The first totals of the start of this number."""
-        method, block, descent = self.method, self.sample.block, self._sample_descent
+        method, block, descent = self.method, self.sample.block, self.descent()
         settings = method.settings
         rng = np.random.default_rng([settings.seed, 0, number])
         totals = None
@@ -233,19 +236,16 @@ class Search:
                 kept.append(run)
         return kept[:_FINALISTS]
 
-    def _improved(self, run: Run) -> Run:
-        return self.relocated(run, self._sample_descent, _RELOCATIONS)
-
-    def relocated(self, run: Run, descent: Descent, most: int) -> Run:
+    def relocated(self, run: Run, rough: bool = False) -> Run:
         """Move the least useful cluster to where it would save most, for as long as that helps.
 
         Starts seldom land on a small, distant group, even when it deserves a cluster.
         """
         rng = np.random.default_rng([self.method.settings.seed, 2])
-        for _ in range(most if len(run.best.costs) > 1 else 0):
+        for _ in range(_RELOCATIONS if len(run.best.costs) > 1 else 0):
             cluster, row = self._best_move(run, rng)
             start = with_clusters_at(run.best.totals, np.array([cluster]), row, self.method)
-            moved = descent.run(start)
+            moved = self.descent(rough).run(start)
             if moved.merit >= run.merit - SAMPLE_TOL * self.method.yardstick(run.merit):
                 break
             run = moved
@@ -254,8 +254,7 @@ class Search:
     def _best_move(self, run: Run, rng: np.random.Generator) -> tuple[int, Block]:
         block, weights = self.sample.block, self.sample.block.row_weights()
         prices = Pass(run.best.costs).prices(block)
-        lowest, second = np.partition(prices, 1, axis=1)[:, :2].T
-        uses = np.bincount(prices.argmin(axis=1), weights * (second - lowest), prices.shape[1])
+        lowest = prices.min(axis=1)
         odds = weights * (lowest - lowest.min())
         drawn = draw_rows(odds if odds.any() else weights, _CANDIDATES, rng)
         candidates = block.take(np.append(np.argsort(-lowest, kind="stable")[:_CANDIDATES], drawn))
@@ -263,4 +262,11 @@ class Search:
             self.method.costs(single_rows(candidates, self.method, run.best.totals))
         ).prices(block)
         savings = np.einsum("r,rc->c", weights, np.maximum(lowest[:, None] - there, 0))
-        return int(uses.argmin()), candidates.take(savings.argmax(keepdims=True))
+        return least_useful(prices, weights), candidates.take(savings.argmax(keepdims=True))
+
+
+def least_useful(prices: Array, weights: Array) -> int:
+    """The cluster whose rows would lose least by going to their next best."""
+    lowest, second = np.partition(prices, 1, axis=1)[:, :2].T
+    uses = np.bincount(prices.argmin(axis=1), weights * (second - lowest), prices.shape[1])
+    return int(uses.argmin())

@@ -20,7 +20,7 @@ from mixscale.methods.tails import Sorted
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Run
 from mixscale.search.race import race
-from mixscale.search.restarts import Search
+from mixscale.search.restarts import Search, least_useful
 from mixscale.search.starts import random_rows
 
 _STARTS = 20
@@ -36,7 +36,10 @@ def best_runs(search: Search) -> Saved:
         return search.on_sample()
     quick = search.thinned()
     if method.steady:
-        return Saved([search.descent(0).begin(race(quick).best.source)], False)
+        run = race(quick)
+        if search.has_many_clusters and not settings.n_init:
+            run = _evened_out(quick, run)
+        return Saved([search.descent().begin(run.best.source)], False)
     rows = quick.sample.block
     starts = range(settings.n_init or min(search.restarts, _STARTS))
     runs = search.each("Trying starts", "starts", quick.restart, starts)
@@ -51,6 +54,27 @@ def best_runs(search: Search) -> Saved:
             break
         best = ending
     return Saved([search.on_sample_from(best.run.best.source)], False)
+
+
+def _evened_out(search: Search, run: Run) -> Run:
+    """Dissolve the least useful cluster and split the widest, for as long as that helps.
+
+    Among many groups, every start leaves a few with two clusters and a few pairs with one.
+    """
+    rows, k = search.sample.block, search.method.k
+    rng, weights = np.random.default_rng([search.method.settings.seed, 12]), rows.row_weights()
+    for _ in range(k // 2):
+        current = Pass(run.best.costs)
+        labels, lowest = current.cheapest(rows)
+        excess = np.bincount(labels, weights * (lowest - np.median(lowest)), k)
+        spare = least_useful(current.prices(rows), weights)
+        excess[spare] = -np.inf
+        labels = split_into(spare, labels, current, search, rng, int(excess.argmax()))
+        moved = search.on_sample_from(search.totals_of(labels))
+        if not _Ending.of(moved, rows).beats(_Ending.of(run, rows)):
+            break
+        run = moved
+    return run
 
 
 class _Ending(NamedTuple):
@@ -98,16 +122,26 @@ def _swapped(search: Search, run: Run, number: int) -> Run:
 
 
 def split_into(
-    cluster: int, labels: Array, current: Pass, search: Search, rng: np.random.Generator
+    cluster: int,
+    labels: Array,
+    current: Pass,
+    search: Search,
+    rng: np.random.Generator,
+    donor: int | None = None,
 ) -> Array:
-    """The labels, with a cluster's rows sent to their next best and half of a large cluster in their place."""
+    """The labels, with a cluster's rows sent to their next best and half of another in their place.
+
+    That is the `donor`, or else one drawn by size.
+    """
     block, basis, labels = search.sample.block, search.method.basis, labels.copy()
     prices = current.prices(block.take(labels == cluster))
     prices[:, cluster] = np.inf
     labels[labels == cluster] = prices.argmin(axis=1)
     # Large clusters are likeliest, but the largest may be one row many times over.
     odds = np.bincount(labels, block.row_weights())
-    members = np.flatnonzero(labels == rng.choice(len(odds), p=odds / odds.sum()))
+    if donor is None or not odds[donor : donor + 1].any():
+        donor = rng.choice(len(odds), p=odds / odds.sum())
+    members = np.flatnonzero(labels == donor)
     rows = block.take(members)
     one, other = Pass(random_rows(rows, basis, 2, rng)).prices(rows).T
     middle = Sorted(one - other, rows.row_weights()).at(0.5)

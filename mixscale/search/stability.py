@@ -14,7 +14,7 @@ from mixscale.search.restarts import SEARCHED_ROWS, Search
 from mixscale.search.sample import has_distinct
 
 _SHARE = 0.8
-_REPEATS, _FEW_REPEATS, _MANY_CLUSTERS = 5, 3, 15
+_REPEATS, _FEW_REPEATS = 5, 3
 # Two segments swap rows if a repeat puts a row of each together at least this often.
 _OFTEN = 0.2
 
@@ -34,7 +34,7 @@ class Stability(NamedTuple):
 
 def repeat_count(search: Search) -> int:
     """How many repeats are made. With many clusters, luck evens out within each repeat."""
-    return _REPEATS if search.method.k <= _MANY_CLUSTERS else _FEW_REPEATS
+    return _FEW_REPEATS if search.has_many_clusters else _REPEATS
 
 
 def rows_of_a_repeat(search: Search) -> tuple[int, bool]:
