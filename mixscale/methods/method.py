@@ -46,6 +46,8 @@ class Method(ABC):
     spherical: bool = False
     # Whether each row pulls only its cheapest cluster, though the costs still give memberships.
     hard_steps: bool = False
+    # Whether columns of many levels count in full, as they do unless the method is steady.
+    full_levels: bool = False
 
     # One sentence for --help.
     summary: ClassVar[str]

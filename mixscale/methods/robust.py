@@ -149,7 +149,7 @@ class RobustMethod(MixtureMethod):
     @cached_property
     def _level_prior(self) -> Array:
         basis, prior = self.basis, super()._level_prior
-        if not self.steady:
+        if self.full_levels or not self.steady:
             return prior
         loan = _SPHERICAL_LOAN if self.spherical else _FREE_LOAN
         loan *= max(basis.weight / basis.one_row / _SEARCHED_ROWS, 1)
@@ -164,7 +164,7 @@ class RobustMethod(MixtureMethod):
 
     def _level_costs(self, totals: Totals) -> Array:
         costs = self._twinned_costs(totals)
-        return costs * self._level_discounts if self.steady else costs
+        return costs if self.full_levels or not self.steady else costs * self._level_discounts
 
     @cached_property
     def _level_discounts(self) -> Array:

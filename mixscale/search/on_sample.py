@@ -45,6 +45,9 @@ def search_sample(search: Search, labellings: Sequence[Array] = ()) -> Searched:
     """Search afresh, or go on from an earlier model's labellings of the sample."""
     if not search.method.steady or search.method.k == 1:
         return _searched(search, labellings)
+    if search.has_many_clusters:
+        # A refit moves so many clusters whatever their shape, so they take the likeliest one.
+        return _kept_apart(search.by(replace(search.method, full_levels=True)), labellings)
     if labellings:
         return _kept_apart(search, labellings)
     cut = _kept_apart(search.by(search.method.shaped(spherical=True)))
@@ -80,7 +83,7 @@ def _free_clusters(search: Search, spherical: Run) -> Run | None:
     rows = search.sample.block
     start = search.totals_of(Pass(spherical.best.costs).cheapest(rows)[0])
     freed = search.descent(rough=True).run(start)
-    missed = None if search.has_many_clusters else _missed_groups(search, freed)
+    missed = _missed_groups(search, freed)
     if not missed and _sureness(freed, search) < _HOPELESS:
         return None
     refined = search.by(search.method.refined())

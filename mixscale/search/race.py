@@ -12,7 +12,7 @@ from mixscale.search.starts import FIXED_STARTS
 
 # The starts together have about this many clusters, so a large k costs little more than a small one.
 _CLUSTERS, _MOST_STARTS = 120, 20
-# Free clusters are sought only where groups stand apart, and few starts miss those.
+# Free clusters are sought where groups stand apart, which few starts miss, or where k is large.
 _FREE_SHARE = 0.2
 # They also start from the one, two and three numbers that look most like several peaks.
 _NARROW_STARTS = 3
