@@ -69,10 +69,7 @@ def compare(model: Array, segments: Array, repeats: list[Array], weights: Array)
     merges, so its components first take the segments of the model's that they match.
     """
     weights, k = weights / weights.sum(), int(segments.max()) + 1
-    merged = [
-        segments[_matches(_crossed(labels, model, len(segments), weights))][labels]
-        for labels in repeats
-    ]
+    merged = [as_segments(labels, model, segments, weights) for labels in repeats]
     between = [_crossed(one, other, k, weights) for one, other in combinations(merged, 2)]
     # [repeat, the model's segment, the repeat's]
     tables = np.array([_crossed(segments[model], labels, k, weights) for labels in merged])
@@ -87,6 +84,11 @@ def compare(model: Array, segments: Array, repeats: list[Array], weights: Array)
         list(map(_share, jaccard.mean(axis=0))),
         sorted((pair for pair in pairs if pair[2] >= _OFTEN), key=lambda pair: -pair[2]),
     )
+
+
+def as_segments(labels: Array, model: Array, segments: Array, weights: Array) -> Array:
+    """A repeat's labels, each replaced by the segment of the model's component that it matches."""
+    return segments[_matches(_crossed(labels, model, len(segments), weights))][labels]
 
 
 def _crossed(first: Array, second: Array, k: int, weights: Array) -> Array:
