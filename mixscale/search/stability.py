@@ -14,7 +14,7 @@ from mixscale.search.restarts import SEARCHED_ROWS, Search
 from mixscale.search.sample import has_distinct
 
 _SHARE = 0.8
-_REPEATS, _FEW_REPEATS = 5, 3
+_REPEATS, _FEW_REPEATS = 5, 2
 # Two segments swap rows if a repeat puts a row of each together at least this often.
 _OFTEN = 0.2
 
