@@ -202,6 +202,16 @@ def test_a_refit_keeps_the_segments_and_warns_if_the_guide_is_forgotten(guided):
     assert "was guided by 'left'" in forgotten.summary["warnings"][0]
 
 
+def test_a_refit_of_merged_segments_states_their_share_and_not_their_parts(guided):
+    new = people(2000, seed=2)[0]
+    rates = new.left.groupby(guided.model.predict(new)).mean()
+    merged = guided.model.merge(int(rates.idxmin()), int(rates.idxmax()))
+    again = segment(new, None, start=merged, guide="left", n_init=None)
+    measured = between(new.left, again.labels)
+    assert measured < guided.summary["guide"]["explained"] - 0.1
+    assert again.summary["guide"]["explained"] == pytest.approx(measured, abs=0.04)
+
+
 def test_a_log_is_guided_by_a_column_that_is_constant_for_each_key():
     frame = people(600)[0].assign(who=lambda rows: [f"c{number}" for number in rows.index])
     log = pd.concat([frame, frame]).assign(day=pd.Timestamp("2026-01-01"))

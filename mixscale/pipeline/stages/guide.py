@@ -42,7 +42,7 @@ def with_guide(settings: Settings) -> Settings:
 def guidance(job: Session, earlier: ModelState | None) -> "Guided | Unguided":
     """What steers this fit."""
     if job.settings.guide is not None:
-        return Guided(job, job.settings.guide)
+        return Guided(job, job.settings.guide, continues=earlier is not None)
     if earlier and (name := earlier.options.get("guide")):
         job.warn(
             f"the model in --start was guided by {name!r}, and this fit is not, so its segments "
@@ -64,8 +64,9 @@ class Unguided:
 class Guided:
     """Guides one fit, in two steps that go before and after its search."""
 
-    def __init__(self, job: Session, name: str) -> None:
-        self._job, self._name = job, name
+    def __init__(self, job: Session, name: str, continues: bool) -> None:
+        """`continues` tells whether the fit goes on from an earlier model."""
+        self._job, self._name, self._continues = job, name, continues
         with job.watch.stage("guide"):
             self._outcome = profile_outcome(job, name)
 
@@ -91,13 +92,12 @@ class Guided:
 
     def account(self, fitted: Fitted, found: Found) -> Fitted:
         """Add to the summary how much of the outcome the segments explain on unseen rows."""
-        job, search, steered = self._job, found.search, found.search.method.guide is not None
+        job, steered = self._job, found.search.method.guide is not None
         with job.watch.stage("guide"):
-            by_fold = job.runner.each(
-                "Checking the guide", "folds", partial(self._labels, found), range(FOLDS)
-            )
+            label = partial(self._labels, found, np.array(fitted.model.numbers))
+            by_fold = job.runner.each("Checking the guide", "folds", label, range(FOLDS))
         plain, bent = (
-            self._held_out(targets, by_fold, search.method.k)
+            self._held_out(targets, by_fold, found.search.method.k)
             for targets in (self._targets, self._examples.targets)
         )
         if not steered:
@@ -123,12 +123,18 @@ class Guided:
         model = replace(fitted.model, options=fitted.model.options | {"guide": self._name})
         return fitted._replace(model=model, summary=fitted.summary | {"guide": document})
 
-    def _labels(self, found: Found, fold: int) -> Array:
-        """The examples' clusters, in a fit that knows nothing of this fold's outcomes."""
+    def _labels(self, found: Found, segments: Array, fold: int) -> Array:
+        """The examples' segments, in a fit whose guide knows nothing of this fold's outcomes."""
+        rows, method = self._examples.rows, found.search.method
         costs = replace(found.run.best.costs, bend=None)
-        if costs.guide:
-            costs = found.repeat(fold)
-        return Pass(costs).cheapest(self._examples.rows)[0]
+        if method.guide and not self._continues:
+            return Pass(found.repeat(fold)).cheapest(rows)[0]
+        if method.guide:
+            # A fresh search could find other segments than the model's, and would lack its merges.
+            search = found.begun.by(replace(method, guide=method.fold_guides[fold])).thinned()
+            start = search.totals_of(Pass(costs).cheapest(search.sample.block)[0])
+            costs = search.on_sample_from(start).best.costs
+        return segments[Pass(costs).cheapest(rows)[0]]
 
     def _held_out(self, targets: Array, by_fold: list[Array], k: int) -> float:
         """The share explained when each fold's rows get their cluster's mean in the other folds."""
