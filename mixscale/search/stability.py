@@ -69,7 +69,7 @@ def compare(model: Array, segments: Array, repeats: list[Array], weights: Array)
     merges, so its components first take the segments of the model's that they match.
     """
     weights, k = weights / weights.sum(), int(segments.max()) + 1
-    merged = [as_segments(labels, model, segments, weights) for labels in repeats]
+    merged = [_as_segments(labels, model, segments, weights) for labels in repeats]
     between = [_crossed(one, other, k, weights) for one, other in combinations(merged, 2)]
     # [repeat, the model's segment, the repeat's]
     tables = np.array([_crossed(segments[model], labels, k, weights) for labels in merged])
@@ -86,7 +86,7 @@ def compare(model: Array, segments: Array, repeats: list[Array], weights: Array)
     )
 
 
-def as_segments(labels: Array, model: Array, segments: Array, weights: Array) -> Array:
+def _as_segments(labels: Array, model: Array, segments: Array, weights: Array) -> Array:
     """A repeat's labels, each replaced by the segment of the model's component that it matches."""
     return segments[_matches(_crossed(labels, model, len(segments), weights))][labels]
 
