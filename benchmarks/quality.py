@@ -65,7 +65,7 @@ def quality() -> None:
 
 
 def segment_quality() -> None:
-    """The same for `segment` and one-hot KMeans alone, which takes a minute."""
+    """The same for `segment` and one-hot KMeans alone, which is far quicker."""
     _report_lead(_tables(), "tables", 0.307)
 
 

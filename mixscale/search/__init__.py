@@ -1,4 +1,4 @@
-"""The search for good clusters: the sample, starts, descent, choosing k and checkpoints.
+"""The search for good clusters: the sample, starts, descent, k, stability and checkpoints.
 
-Start with `restarts.py`. `descent.py` is one run of a method.
+Start with `restarts.py`, and then `on_sample.py`. `descent.py` is one run of a method.
 """
