@@ -13,7 +13,7 @@ import click
 from mixscale import __version__
 from mixscale.cli import options
 from mixscale.cli.edits import parse_edits
-from mixscale.cli.help import Command, Group
+from mixscale.cli.help import Command, Commands
 from mixscale.cli.invocation import DISPLAY_OPTIONS, Call, action, perform
 from mixscale.settings import for_segment
 from mixscale.urls import without_secrets
@@ -30,7 +30,7 @@ def _default_output(inputs: tuple[str, ...], suffix: str) -> str:
     return f"{(path.name if path.is_dir() else Path(plain).stem) or 'table'}-{suffix}"
 
 
-@click.group(cls=Group, context_settings=Command.CONTEXT)
+@click.group(cls=Commands, context_settings=Command.CONTEXT)
 @click.version_option(__version__, prog_name="mixscale")
 def main() -> None:
     """Clustering for tables that mix numbers, categories, ordered levels and gaps."""

@@ -30,7 +30,7 @@ _GROUPS: dict[str, Any] = {
 _TITLES = {field.name: title for title, group in _GROUPS.items() for field in fields(group)}
 
 
-class Group(click.Group):
+class Commands(click.Group):
     """The commands. Click's own complaints repeat the arguments, and a URL among them may hold keys."""
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -27,7 +27,7 @@ _ZONE = r"(?: ?(?P<z>Z|UTC|GMT|[-+]\d\d(?::?\d\d)?))?"
 _CLOCK = rf"(?:(?:,? |T){_TIME}{_ZONE})?"
 
 
-class Format(NamedTuple):
+class DateFormat(NamedTuple):
     """One way to write dates."""
 
     # The date's fields in strptime's letters, without what separates them.
@@ -38,20 +38,20 @@ class Format(NamedTuple):
 
 
 FORMATS = (
-    Format("%Y %m %d", rf"{_Y}[-/.]{_M}[-/.]{_D}{_CLOCK}"),
-    Format("%d %m %Y", rf"{_D}\.{_M}\.{_Y}{_CLOCK}"),
-    Format("%d %m %y", rf"(?P<d>\d\d)\.(?P<m>\d\d)\.{_SHORT}{_CLOCK}"),
-    Format("%d %m %Y", rf"{_D}[-/]{_M}[-/]{_Y}{_CLOCK}", "dmy"),
-    Format("%m %d %Y", rf"{_M}[-/]{_D}[-/]{_Y}{_CLOCK}", "mdy"),
-    Format("%d %m %y", rf"{_D}/{_M}/{_SHORT}{_CLOCK}", "dmy"),
-    Format("%m %d %y", rf"{_M}/{_D}/{_SHORT}{_CLOCK}", "mdy"),
-    Format("%d %b %Y", rf"{_D}[- ]{_NAME}[- ]{_Y}{_CLOCK}"),
-    Format("%d %b %y", rf"{_D}-{_NAME}-{_SHORT}{_CLOCK}"),
-    Format("%b %d %Y", rf"{_NAME} {_D},? {_Y}{_CLOCK}"),
+    DateFormat("%Y %m %d", rf"{_Y}[-/.]{_M}[-/.]{_D}{_CLOCK}"),
+    DateFormat("%d %m %Y", rf"{_D}\.{_M}\.{_Y}{_CLOCK}"),
+    DateFormat("%d %m %y", rf"(?P<d>\d\d)\.(?P<m>\d\d)\.{_SHORT}{_CLOCK}"),
+    DateFormat("%d %m %Y", rf"{_D}[-/]{_M}[-/]{_Y}{_CLOCK}", "dmy"),
+    DateFormat("%m %d %Y", rf"{_M}[-/]{_D}[-/]{_Y}{_CLOCK}", "mdy"),
+    DateFormat("%d %m %y", rf"{_D}/{_M}/{_SHORT}{_CLOCK}", "dmy"),
+    DateFormat("%m %d %y", rf"{_M}/{_D}/{_SHORT}{_CLOCK}", "mdy"),
+    DateFormat("%d %b %Y", rf"{_D}[- ]{_NAME}[- ]{_Y}{_CLOCK}"),
+    DateFormat("%d %b %y", rf"{_D}-{_NAME}-{_SHORT}{_CLOCK}"),
+    DateFormat("%b %d %Y", rf"{_NAME} {_D},? {_Y}{_CLOCK}"),
     # Months and quarters, as pandas writes its periods. Each stands for its first day.
-    Format("%Y %m", r"(?P<Y>(?:19|20)\d\d)(?:-(?P<m>\d\d)|Q(?P<q>[1-4]))"),
+    DateFormat("%Y %m", r"(?P<Y>(?:19|20)\d\d)(?:-(?P<m>\d\d)|Q(?P<q>[1-4]))"),
 )
-TIME_OF_DAY = Format("", _TIME)
+TIME_OF_DAY = DateFormat("", _TIME)
 ISO_DATE = r"^\d{4}-\d\d-\d\d$"
 ISO_TIME = r"^\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d{1,6})?)?)?$"
 # Matches whatever has the shape of a date or a time, real or not.
@@ -67,7 +67,7 @@ class Instants(NamedTuple):
     zoned: Array
 
 
-def formats_in(order: str | None) -> tuple[Format, ...]:
+def formats_in(order: str | None) -> tuple[DateFormat, ...]:
     """The formats that can be read, once it is known whether the day or the month comes first."""
     return tuple(form for form in FORMATS if form.order in (None, order))
 
@@ -81,7 +81,7 @@ def iso_values(text: pa.Array) -> pa.Array | None:
     return next((values for values in found if values is not None), None)
 
 
-def parse(values: pa.Array, formats: tuple[Format, ...]) -> Instants:
+def parse(values: pa.Array, formats: tuple[DateFormat, ...]) -> Instants:
     """Read each cell in the first format that it fits."""
     count = len(values)
     found = Instants(np.zeros(count, np.int64), np.full(count, -1), np.zeros(count, bool))

@@ -33,7 +33,7 @@ class Centroids:
     order: Array
 
 
-class Outcome(NamedTuple):
+class SettledCentroids(NamedTuple):
     """Where a run ended, and its cost after each step."""
 
     centroids: Centroids
@@ -63,10 +63,12 @@ class Objective:
             raise InputError("X holds numbers so large that their squares overflow. Rescale them.")
         return labels, terms
 
-    def settle(self, points: Points, weights: Array, start: Centroids, steps: int) -> Outcome:
+    def settle(
+        self, points: Points, weights: Array, start: Centroids, steps: int
+    ) -> SettledCentroids:
         """Move the centroids to their rows' means and modes, until the cost stops falling."""
         labels, terms = self.nearest(points, start)
-        best = Outcome(start, labels, [float(terms @ weights)])
+        best = SettledCentroids(start, labels, [float(terms @ weights)])
         for step in range(steps):
             members = _none_empty(best.labels, terms, weights, len(start.order))
             centroids = _centroids_of(points, weights, members, best.centroids)
@@ -76,7 +78,7 @@ class Objective:
             # even so, since a start is not yet the centroid of anything.
             if step and cost > before:
                 break
-            best = Outcome(centroids, labels, [*best.costs, cost])
+            best = SettledCentroids(centroids, labels, [*best.costs, cost])
             if np.array_equal(labels, members) or (step and cost == before):
                 break
         return best

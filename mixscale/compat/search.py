@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from mixscale.arrays import Array
-from mixscale.compat.centroids import Centroids, Objective, Outcome, Points
+from mixscale.compat.centroids import Centroids, Objective, Points, SettledCentroids
 from mixscale.compat.dissimilarities import Modes, matching
 from mixscale.kernels.block import Slots
 from mixscale.pipeline import fit as fitting
@@ -33,7 +33,7 @@ def distinct_rows(points: Points, weights: Array, most: int) -> Array:
 
 def search(
     points: Points, weights: Array, slots: Slots, objective: Objective, settings: Settings
-) -> Outcome:
+) -> SettledCentroids:
     """The best centroids found. `settings` gives k, the kind and number of starts, and the seed."""
     assert isinstance(settings.k, int)
     # At gamma = 0 levels cost nothing, so only numbers can tell rows apart.

@@ -32,7 +32,7 @@ class RepeatedKey(Exception):
 
 
 @dataclass(frozen=True)
-class Buckets:
+class KeyBuckets:
     """The files that two tables are dealt into. A table has the key's columns, and `SEGMENT`."""
 
     folder: Place

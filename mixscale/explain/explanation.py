@@ -10,7 +10,7 @@ from mixscale.explain.conditions import Condition, rule_words
 from mixscale.explain.figures import Figures, figures_of
 from mixscale.explain.measures import Measurer, Measures
 from mixscale.explain.outcomes import outcome_document, outcome_in_brief, outcome_lines
-from mixscale.explain.pictures import Comparison, Examples, Scatter
+from mixscale.explain.pictures import Comparison, ExampleRows, Scatter
 from mixscale.explain.sample_columns import SampleColumns
 from mixscale.explain.segment_names import name_clusters
 from mixscale.explain.traits import Contrasts, Trait
@@ -37,7 +37,7 @@ class Explanation:
     heat: list[Comparison]
     scatter: Scatter
     # None if rows are hidden.
-    examples: Examples | None
+    examples: ExampleRows | None
     # How many rows the quantiles and pictures rest on, if those are not all.
     sample_rows: int | None
 
@@ -50,7 +50,7 @@ class Explanation:
         return (entry for column in self.figures for entry in column.profile())
 
 
-class Naming(NamedTuple):
+class GivenNames(NamedTuple):
     """The names that clusters have already."""
 
     # By the user, to be kept in any case.
@@ -66,7 +66,7 @@ def explain(
     sizes: list[int],
     sampled: bool,
     companions: Mapping[str, Collection[str]],
-    naming: Naming,
+    naming: GivenNames,
     hide_rows: bool,
 ) -> Explanation:
     """Put the facts together, from the drawn rows and the measures of all rows."""

@@ -71,7 +71,7 @@ class Example(NamedTuple):
     cells: list[str]
 
 
-class Examples(NamedTuple):
+class ExampleRows(NamedTuple):
     """Each cluster's most and least typical row in some `columns`, and the oddest outliers.
 
     An outlier's `kind` is the column that makes it odd. Its cells are its value there, and the usual one.
@@ -129,7 +129,7 @@ def scatter(evidence: SampleColumns, columns: list[int]) -> Scatter:
 
 def examples(
     evidence: SampleColumns, figures: list[Figures], columns: list[int], encoded: list[str]
-) -> Examples:
+) -> ExampleRows:
     """`encoded` names the columns in the order in which outliers refer to them."""
     drawn, shown = evidence.drawn, columns[:_EXAMPLE_COLUMNS]
     # A row with gaps has fewer terms to pay, which does not make it typical.
@@ -149,7 +149,7 @@ def examples(
         name, cluster = encoded[drawn.odd[row]], int(drawn.labels[row])
         cells = [_cell(evidence, row, places[name]), _usual(figures[places[name]], cluster)]
         outliers.append(Example(int(drawn.rows[row]), cluster, name, cells))
-    return Examples([evidence.subjects[j].name for j in shown], rows, outliers)
+    return ExampleRows([evidence.subjects[j].name for j in shown], rows, outliers)
 
 
 def _cell(evidence: SampleColumns, row: int, j: int) -> str:

@@ -10,7 +10,7 @@ import polars as pl
 
 from mixscale.errors import InputError, counted
 from mixscale.evaluate.comparison import comparison_document
-from mixscale.evaluate.moves import Buckets, Moves, RepeatedKey
+from mixscale.evaluate.moves import KeyBuckets, Moves, RepeatedKey
 from mixscale.limits import LIBRARY_BYTES
 from mixscale.model.state import default_name
 from mixscale.output.stored_labels import StoredLabels
@@ -61,7 +61,9 @@ def _count_moves(
     room = _room(rows * row_bytes, settings.memory_limit)
     batch_rows = min(max(room // row_bytes // 2, 1), _MOST_BATCH_ROWS)
     with closing(Scratch(settings.scratch)) as scratch:
-        buckets = Buckets(scratch.folder(), max(math.ceil(rows * row_bytes / room), 1), key.schema)
+        buckets = KeyBuckets(
+            scratch.folder(), max(math.ceil(rows * row_bytes / room), 1), key.schema
+        )
         try:
             with progress.of("Reading labels", rows) as advance:
                 for number, side in enumerate(sides):

@@ -11,7 +11,7 @@ _MOST_BANDS, _MOST_MOVES, _MOST_TABLE_COLUMNS = 300, 10, 25
 _GREY = "#8a94a3"
 
 
-class Bar(NamedTuple):
+class FlowBar(NamedTuple):
     """A group in the picture. Its name has the whole slot, in whose middle the bar stands."""
 
     group: Group
@@ -62,7 +62,7 @@ def _beside_their_sources(flows: Flows) -> list[int]:
     return [*segments, *range(len(segments), len(flows.targets))]
 
 
-def _bars(groups: list[Group], order: list[int], scale: float) -> dict[int, Bar]:
+def _bars(groups: list[Group], order: list[int], scale: float) -> dict[int, FlowBar]:
     """By place, the groups that have rows, from the top down."""
     bars, top = {}, 0.0
     for place in order:
@@ -70,13 +70,13 @@ def _bars(groups: list[Group], order: list[int], scale: float) -> dict[int, Bar]
             height = group.rows * scale
             slot = max(height, _LEAST_SLOT)
             colour = _GREY if group.cluster is None else page.colour(group.cluster)
-            bars[place] = Bar(group, colour, top, slot, top + (slot - height) / 2, height)
+            bars[place] = FlowBar(group, colour, top, slot, top + (slot - height) / 2, height)
             top += slot + _GAP
     return bars
 
 
 def _bands(
-    flows: list[Flow], sources: dict[int, Bar], targets: dict[int, Bar], scale: float
+    flows: list[Flow], sources: dict[int, FlowBar], targets: dict[int, FlowBar], scale: float
 ) -> list[Band]:
     """Bands leave and reach a bar in the order of their other ends, so that they do not cross there."""
     starts = {place: bar.top for place, bar in sources.items()}

@@ -37,7 +37,7 @@ class SheetRows(NamedTuple):
     odd: list[str | None] | None
 
 
-class Written(NamedTuple):
+class WrittenWorkbook(NamedTuple):
     """A workbook's bytes, and what it could not hold."""
 
     content: bytes
@@ -50,7 +50,7 @@ def write(
     explanation: Explanation,
     rows: Iterable[SheetRows] | None,
     scratch: str | None,
-) -> Written:
+) -> WrittenWorkbook:
     """The workbook of the segments in the table called `name`."""
     import xlsxwriter
 
@@ -64,7 +64,7 @@ def write(
         if rows is not None:
             _rows(writer, rows, [segment["name"] for segment in explanation.segments])
     cut = f"{counted(writer.cut, 'cell')} in {FILE_NAME} did not fit Excel's limits and got cut short."
-    return Written(buffer.getvalue(), [cut] if writer.cut else [])
+    return WrittenWorkbook(buffer.getvalue(), [cut] if writer.cut else [])
 
 
 def _segments(

@@ -20,7 +20,7 @@ _BY_MARKER = {each.marker: each for each in FORMATS if each.marker}
 _TABLE_FILE = re.compile(r"(?i)[^.]*|part-.*|.*\.(parquet|parq|pq|orc|avro|hfile|metadata\.json)")
 
 
-class Found(NamedTuple):
+class FoundInputs(NamedTuple):
     """What the inputs turned out to be."""
 
     plain_files: list[Place]
@@ -34,7 +34,7 @@ def format_of_object(source: Any) -> Format | None:
     return next((each for each in FORMATS if each.table_class in classes), None)
 
 
-def find_tables(given: Sequence[Place], wanted: Wanted, snapshot: str | None) -> Found:
+def find_tables(given: Sequence[Place], wanted: Wanted, snapshot: str | None) -> FoundInputs:
     """The lake tables that are named themselves, and the files of all the other inputs."""
     markers = Markers(list(_BY_MARKER))
     formats = {place: _format_of_table(place, markers) for place in given}
@@ -46,7 +46,7 @@ def find_tables(given: Sequence[Place], wanted: Wanted, snapshot: str | None) ->
         raise InputError(f"no file of {others[0]} has been committed to its {SPARK_SINK.name} yet.")
     snapshots = [kind.snapshot_of(place, snapshot) for place, kind in tables.values()]
     _check_apart(snapshots, wanted.output)
-    return Found(files, snapshots, warnings)
+    return FoundInputs(files, snapshots, warnings)
 
 
 def check_snapshot_option(snapshot: str | None, tables: int) -> None:

@@ -15,7 +15,12 @@ from mixscale.readers.lakes.snapshot import LiveFile, Snapshot
 from mixscale.settings import ReadingSettings
 from mixscale.storage.list_files import Wanted
 from mixscale.storage.places import Place
-from mixscale.table.find_tables import Found, check_snapshot_option, find_tables, format_of_object
+from mixscale.table.find_tables import (
+    FoundInputs,
+    check_snapshot_option,
+    find_tables,
+    format_of_object,
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +44,7 @@ class Inputs:
         """Find the files, if the source is a path, a list of them, or a lake table's object."""
         if kind := format_of_object(source):
             snapshot = kind.snapshot_of(source, settings.snapshot)
-            return cls._of_files([snapshot.root], Found([], [snapshot], []))
+            return cls._of_files([snapshot.root], FoundInputs([], [snapshot], []))
         if isinstance(source, str | os.PathLike):
             source = [source]
         if not isinstance(source, list | tuple | None) or _holds_rows(source or ()):
@@ -56,7 +61,7 @@ class Inputs:
         return cls._of_files(given, find_tables(given, wanted or Wanted(), settings.snapshot))
 
     @classmethod
-    def _of_files(cls, given: list[Place], found: Found) -> "Inputs":
+    def _of_files(cls, given: list[Place], found: FoundInputs) -> "Inputs":
         live = [(file.place, snapshot) for snapshot in found.snapshots for file in snapshot.files]
         files = sorted([*found.plain_files, *(place for place, _ in live)], key=lambda f: f.path)
         stamps = {file: file.stamp() for file in files}

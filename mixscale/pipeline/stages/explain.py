@@ -14,7 +14,7 @@ import numpy as np
 
 from mixscale.columns.level_names import level_keys, strings
 from mixscale.columns.schema import Field
-from mixscale.explain.explanation import FEWEST_SHOWN, Naming, explain
+from mixscale.explain.explanation import FEWEST_SHOWN, GivenNames, explain
 from mixscale.explain.measures import Measurer
 from mixscale.explain.rules import find_rules
 from mixscale.explain.sample import Drawer, Drawn, chances_by_cluster, rows_to_draw
@@ -73,7 +73,7 @@ class Explainer:
         with self._job.watch.stage("explain"):
             drawn = self._evidence.drawn
             measures = labelled.measures or self._measurer(drawn.blocks, drawn.labels)
-            naming = Naming(fitted.model.given_names, earlier.names if earlier else ())
+            naming = GivenNames(fitted.model.given_names, earlier.names if earlier else ())
             columns = [column.name for column in self._measurer.gatherer.encoding.columns]
             alike = method.redundancy.companions if method and method.redundancy else ()
             companions = {columns[j]: {columns[i] for i in own} for j, own in enumerate(alike)}

@@ -44,7 +44,7 @@ def cell_of(place: int) -> str:
 
 
 @dataclass(frozen=True)
-class Tally:
+class EventCounts:
     """What was met among the events."""
 
     # By reason.
@@ -54,11 +54,11 @@ class Tally:
     unseen: Counter[str]
 
     @classmethod
-    def none(cls) -> "Tally":
+    def none(cls) -> "EventCounts":
         return cls(Counter(), Counter(), Counter())
 
-    def merge(self, other: "Tally") -> "Tally":
-        return Tally(
+    def merge(self, other: "EventCounts") -> "EventCounts":
+        return EventCounts(
             self.left_out + other.left_out,
             self.infinite + other.infinite,
             self.unseen + other.unseen,
@@ -98,7 +98,7 @@ class EventReader:
         plain = self.key.kind == Kind.TEXT and self.key.stored in (pa.string(), pa.large_string())
         return replace(self.key, type=pa.binary()) if plain else None
 
-    def compact(self, batch: pa.Table, tally: Tally) -> pa.Table:
+    def compact(self, batch: pa.Table, tally: EventCounts) -> pa.Table:
         """The batch's usable events. The others are counted in the tally."""
         keys, days = self._keys(batch), self.day_numbers(batch)
         usable = np.ones(len(batch), bool)
@@ -145,7 +145,7 @@ class EventReader:
             keys = only(keys, ~np.isnan(to_numpy(keys)))
         return self.key_reading.without_placeholders(keys) if self.key.kind == Kind.NUMBER else keys
 
-    def _values(self, batch: pa.Table, source: Source, tally: Tally) -> pa.Array:
+    def _values(self, batch: pa.Table, source: Source, tally: EventCounts) -> pa.Array:
         name, cells = source.name, column_of(batch, source.name)
         if not source.by_name:
             numbers = NumberReader(name).read(batch)

@@ -16,7 +16,7 @@ import pyarrow as pa
 from mixscale.columns.derived import OF_DAYS, Aggregate, Derived
 from mixscale.errors import InputError
 from mixscale.storage.places import Place
-from mixscale.table.roll_up.events import KEY, EventReader, Tally
+from mixscale.table.roll_up.events import KEY, EventCounts, EventReader
 from mixscale.table.roll_up.group import Grouped, Grouper, Part
 from mixscale.table.roll_up.plan import Plan
 from mixscale.table.roll_up.recipe import day_text
@@ -41,7 +41,7 @@ class GroupedLog:
     events: int
     # The events of each day, even those that were left out.
     days: Counter[int]
-    tally: Tally
+    tally: EventCounts
 
 
 def group_log(log: Table, plan: Plan, fold: Fold, folder: Place) -> GroupedLog:
@@ -130,12 +130,14 @@ def _runs(log: Table, rows: int) -> Iterator[Partition]:
 
 def _shuffled(
     reader: EventReader, parts: int, rows: int, folder: Place, run: Partition
-) -> tuple[Shuffle, Tally]:
-    tally = Tally.none()
+) -> tuple[Shuffle, EventCounts]:
+    tally = EventCounts.none()
     with run.blamed():
         events: Iterator[pa.Table] = (reader.compact(b, tally) for b in run.read(reader.fields))
         return Shuffle.of(joined(events, rows), KEY, parts, folder / f"events-{run.index}"), tally
 
 
-def _both_merged(one: tuple[Shuffle, Tally], other: tuple[Shuffle, Tally]) -> tuple[Shuffle, Tally]:
+def _both_merged(
+    one: tuple[Shuffle, EventCounts], other: tuple[Shuffle, EventCounts]
+) -> tuple[Shuffle, EventCounts]:
     return one[0].merge(other[0]), one[1].merge(other[1])

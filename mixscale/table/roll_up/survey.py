@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from mixscale.columns.cells import read_levels
 from mixscale.columns.level_names import level_keys, strings
-from mixscale.table.roll_up.events import CALENDAR, KEY, EventReader, Tally, value_of
+from mixscale.table.roll_up.events import CALENDAR, KEY, EventCounts, EventReader, value_of
 from mixscale.table.roll_up.sources import MOST_LEVELS, Source, Use
 from mixscale.table.table import Partition
 
@@ -99,7 +99,7 @@ def first_look(reader: EventReader, undecided: set[str], partition: Partition) -
     with partition.blamed():
         batch = next(partition.read(reader.fields))
         calendar = Calendar.of_batch(reader, batch)
-        events = pl.DataFrame(reader.compact(batch, Tally.none()))
+        events = pl.DataFrame(reader.compact(batch, EventCounts.none()))
     values = [pl.col(value_of(place)) for place in range(len(reader.sources))]
     changing = events.group_by(KEY).agg(value.min() != value.max() for value in values)
     sources = list(reader.sources)
