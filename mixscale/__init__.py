@@ -10,7 +10,7 @@ from mixscale import old_names
 from mixscale.errors import InputError, MixscaleWarning, OutputBusyError
 
 if TYPE_CHECKING:
-    from mixscale.api import Model, Result, compare, describe, fit, impute, load, segment
+    from mixscale.api import Model, Result, compare, describe, evaluate, fit, impute, load, segment
     from mixscale.estimators import (
         KCMM,
         Entropy,
@@ -44,6 +44,7 @@ __all__ = [
     "WeightedKMeans",
     "compare",
     "describe",
+    "evaluate",
     "fit",
     "impute",
     "load",

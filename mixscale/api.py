@@ -465,7 +465,7 @@ def evaluate(
 
     Example:
         >>> pets = {"cluster": [0, 0, 1, 1], "pet": ["dog", "dog", "cat", "dog"]}
-        >>> evaluate(pets, label="pet")["scores"]["accuracy"]
+        >>> mixscale.evaluate(pets, label="pet")["scores"]["accuracy"]
         0.75
     """
     if options.get("out") is not None:

@@ -12,6 +12,8 @@ from typing import Any
 
 # By old module and old name: today's "module:name".
 MOVED: dict[str, dict[str, str]] = {
+    "mixscale.evaluate": {},
+    "mixscale.evaluate.drift": {"Training": "mixscale.evaluation.drift:Training"},
     "mixscale.filling.search": {"Lookup": "mixscale.filling.donor_search:Lookup"},
     "mixscale.pipeline.imputing": {"_Filler": "mixscale.pipeline.stages.write_filled:TableFiller"},
     # What the report of a pickled `Result` was drawn from. It only has to load.

@@ -10,7 +10,6 @@ import pyarrow.parquet as pq
 import pytest
 
 import mixscale
-from mixscale import api
 from mixscale.readers import frames
 from tests.helpers import fit_labels, summary_of, written
 
@@ -55,7 +54,7 @@ def test_results_show_in_a_notebook_and_text_stays_text():
 
 def test_evaluate_gives_what_the_command_prints():
     rows = {"found": [0, 0, 1, 1, None], "pet": ["dog", "dog", "cat", "dog", "cat"]}
-    ours = api.evaluate(rows, label="pet", cluster="found")
+    ours = mixscale.evaluate(rows, label="pet", cluster="found")
     printed = summary_of("evaluate", written(rows), "--label", "pet", "--cluster", "found")
     assert (ours["scored"], ours["scores"]["accuracy"]) == (4, 0.75)
     assert ours["scores"] == printed["scores"]

@@ -255,7 +255,7 @@ def _date_forms(found: Evidence, values: pa.Array) -> dict[str, Array]:
     return forms | marks
 
 
-def _strptime(form: dates.Format, example: str) -> str:
+def _strptime(form: dates.DateFormat, example: str) -> str:
     """The date's part of a strptime pattern for a cell, such as %d/%m/%Y."""
     between = [*re.findall(r"[-/., ]+", example)[:2], "", ""]
     fields = form.fields.split()

@@ -10,7 +10,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding
 from mixscale.columns.remembered import Remembered
-from mixscale.evaluate.drift import Training
+from mixscale.evaluation.drift import Training
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.model.lineage import Lineage

@@ -13,7 +13,7 @@ from mixscale.blocks.encoding import Encoding
 from mixscale.columns.cells import NumberReader
 from mixscale.columns.schema import Kind
 from mixscale.errors import InputError
-from mixscale.evaluate.drift import Training
+from mixscale.evaluation.drift import Training
 from mixscale.methods.registry import METHODS
 from mixscale.model.checked import array_of, optional, require, text_of, texts_of
 from mixscale.model.lineage import Lineage

@@ -9,8 +9,8 @@ from typing import Any
 import polars as pl
 
 from mixscale.errors import InputError, counted
-from mixscale.evaluate.comparison import comparison_document
-from mixscale.evaluate.moves import KeyBuckets, Moves, RepeatedKey
+from mixscale.evaluation.comparison import comparison_document
+from mixscale.evaluation.moves import KeyBuckets, Moves, RepeatedKey
 from mixscale.limits import LIBRARY_BYTES
 from mixscale.model.state import default_name
 from mixscale.output.stored_labels import StoredLabels

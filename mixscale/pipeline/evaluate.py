@@ -7,7 +7,7 @@ from typing import Any
 from mixscale.columns.cells import read_levels
 from mixscale.columns.schema import Field
 from mixscale.errors import InputError, counted
-from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts, scores
+from mixscale.evaluation.scores import Contingency, count_pairs, keyed, merge_counts, scores
 from mixscale.pipeline.session import session
 from mixscale.profile.roles import check_plain
 from mixscale.progress import Progress

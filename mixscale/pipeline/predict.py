@@ -15,8 +15,8 @@ from mixscale.blocks.encoding import Oddities
 from mixscale.columns.names import split_names
 from mixscale.columns.schema import Field
 from mixscale.errors import InputError, counted, listing
-from mixscale.evaluate.drift import bin_shares, column_drift
-from mixscale.evaluate.histograms import Histograms
+from mixscale.evaluation.drift import bin_shares, column_drift
+from mixscale.evaluation.histograms import Histograms
 from mixscale.kernels.block import Block
 from mixscale.model.match_columns import model_fields, zone_warnings
 from mixscale.model.state import ModelState

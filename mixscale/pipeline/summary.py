@@ -8,7 +8,7 @@ from typing import Any
 
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import counted
-from mixscale.evaluate.scores import scores
+from mixscale.evaluation.scores import scores
 from mixscale.methods.method import Method
 from mixscale.output.labels import Extras
 from mixscale.pipeline.stages.label import Labelled

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.evaluate.scores import adjusted_rand
+from mixscale.evaluation.scores import adjusted_rand
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.methods.mixture import free_parameters

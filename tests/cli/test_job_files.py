@@ -13,7 +13,7 @@ import pytest
 
 import mixscale
 from data.make_census import census as make_census
-from mixscale.evaluate.drift import stability_index
+from mixscale.evaluation.drift import stability_index
 from tests.helpers import ROOT, clusters_in, contents, labels_in, refusal, run, summary_of, written
 
 

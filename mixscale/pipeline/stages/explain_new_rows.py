@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mixscale.evaluate.histograms import Histograms
+from mixscale.evaluation.histograms import Histograms
 from mixscale.model.match_columns import level_columns
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras

@@ -8,7 +8,7 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.errors import InputError, listing
-from mixscale.evaluate.explained import explained, explained_by_each_column, group_means
+from mixscale.evaluation.explained import explained, explained_by_each_column, group_means
 from mixscale.kernels.block import Block
 from mixscale.kernels.passes import Pass
 from mixscale.methods.method import Method

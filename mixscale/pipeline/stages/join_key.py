@@ -11,7 +11,7 @@ from mixscale.columns.kinds import Kind, kind_of
 from mixscale.columns.level_names import as_text
 from mixscale.columns.names import split_names
 from mixscale.errors import InputError, listing, suggestion
-from mixscale.evaluate.moves import NO_SEGMENT, SEGMENT
+from mixscale.evaluation.moves import NO_SEGMENT, SEGMENT
 from mixscale.output.labels import kept_columns
 from mixscale.output.stored_labels import StoredLabels
 

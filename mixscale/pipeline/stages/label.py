@@ -12,8 +12,8 @@ from mixscale.arrays import Array
 from mixscale.blocks.encoding import Encoding, Oddities
 from mixscale.columns.cells import read_levels
 from mixscale.columns.schema import Field
-from mixscale.evaluate.histograms import Histograms
-from mixscale.evaluate.scores import Contingency, count_pairs, keyed, merge_counts
+from mixscale.evaluation.histograms import Histograms
+from mixscale.evaluation.scores import Contingency, count_pairs, keyed, merge_counts
 from mixscale.explain.measures import Measurer, Measures
 from mixscale.kernels.block import Block
 from mixscale.kernels.hard_tally import tally_sizes

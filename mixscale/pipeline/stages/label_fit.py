@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from mixscale.evaluate.histograms import Histograms
+from mixscale.evaluation.histograms import Histograms
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras
 from mixscale.pipeline.session import Session

@@ -7,8 +7,8 @@ import numpy as np
 
 from mixscale.blocks.encoding import Encoding
 from mixscale.errors import listing
-from mixscale.evaluate.drift import Training, bin_shares
-from mixscale.evaluate.histograms import Histograms
+from mixscale.evaluation.drift import Training, bin_shares
+from mixscale.evaluation.histograms import Histograms
 from mixscale.methods.method import Method
 from mixscale.model.match_columns import remembering
 from mixscale.model.state import ModelState

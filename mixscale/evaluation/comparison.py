@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from mixscale.evaluate.moves import ABSENT, NO_SEGMENT, Moves
-from mixscale.evaluate.scores import adjusted_rand
+from mixscale.evaluation.moves import ABSENT, NO_SEGMENT, Moves
+from mixscale.evaluation.scores import adjusted_rand
 
 
 def comparison_document(

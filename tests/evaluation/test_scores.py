@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
-from mixscale.evaluate.scores import scores
+from mixscale.evaluation.scores import scores
 from tests.helpers import clusters_in, labels_in, run, summary_of, written
 
 
