@@ -87,7 +87,8 @@ def test_a_table_that_does_not_fit_in_memory_is_decoded_once(rows_read, monkeypa
     table = columns()[0]
     # One small value among large ones is no reason to read a column again for the explanation.
     table["amount"] = np.append(0.5, 1e6 + table["amount"].to_numpy(False)[1:] * 1e4)
-    mixscale.fit(written(table, row_group_size=300), 3, memory_limit=0)
+    # With no gaps to guess, there is no look for codes among the numbers.
+    mixscale.fit(written(table, row_group_size=300), 3, memory_limit=0, na="*=")
     # The first batch is read a second time, to find each column's origin.
     assert sum(rows_read) == ROWS + 128
 

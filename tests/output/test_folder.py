@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 
 from mixscale.errors import OutputBusyError
+from mixscale.model import storage
 from mixscale.output import on_disk
 from mixscale.output.in_store import StoreOutput
 from mixscale.output.overwrite import Intent
-from mixscale.pipeline.stages import write_reports
 from mixscale.storage.places import Place
 from tests.helpers import clusters_in, contents, refusal, run, written
 
@@ -56,7 +56,7 @@ def test_a_failed_write_leaves_the_earlier_output(monkeypatch):
 
     run("fit", written(ROWS), "--k", 2, "--out", "out")
     before = contents("out", skip=())
-    monkeypatch.setattr(write_reports, "write_json", fail)
+    monkeypatch.setattr(storage, "write_model", fail)
     assert "No space left" in run("fit", "table.parquet", "--k", 3, "--out", "out", code=1).stderr
     assert contents("out", skip=()) == before
     assert sorted(os.listdir()) == ["out", "table.parquet"]

@@ -123,7 +123,7 @@ def test_six_outcomes_fit_in_one_table_with_bars_from_zero(opened):
 
 @pytest.mark.parametrize("name", ["spend\u202e", "\u2067spend", "\u05d4\u05d5\u05e6\u05d0\u05d4"])
 def test_no_name_reverses_the_figures_after_it(opened, name):
-    path = written({name: [12.5, 12.6, 84.5, 84.6]})
+    path = written({name: [1.25, 1.26, 8.45, 8.46]})
     assert not {"\u202e", "\u2067"} & set(run("fit", path, "--k", 2, "--out", "out").output)
     places = opened("out").evaluate(
         """() => {

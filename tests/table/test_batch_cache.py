@@ -22,7 +22,9 @@ def test_a_table_that_fits_is_decoded_once_with_the_same_result(census, options,
 
     def reads_at(limit):
         reads.clear()
-        mixscale.fit(path, 2, n_init=1, workers=1, memory_limit=limit, out=str(limit), **options)
+        # With no gaps to guess, the look leaves the numbers alone.
+        given = options | {"na": "*=", "memory_limit": limit, "out": str(limit)}
+        mixscale.fit(path, 2, n_init=1, workers=1, **given)
         return len(reads)
 
     # Of the middle limit, 250 kB is left for blocks and batches: enough for only some partitions.

@@ -204,6 +204,9 @@ def test_spark_text_is_safe_from_substitution_and_translates_back():
     assert "${" not in to_sql(odd._state, "${b}.t", "spark")
 
 
+MANY_LEVELS = {"x": list(range(5)) * 1000, "c": [f"{i % 2500}{'a' * 450}" for i in range(5000)]}
+
+
 @pytest.mark.parametrize(
     ("rows", "options", "arguments", "reason"),
     [
@@ -213,7 +216,13 @@ def test_spark_text_is_safe_from_substitution_and_translates_back():
         ({}, {}, ["--table", "a..b"], "cannot spell"),
         ({"X": [4.0, 1, 7, 7]}, {}, [], "letter case"),
         ({"d": [dt.timedelta(1), dt.timedelta(2)] * 2}, {"categorical": "d"}, [], "its own way"),
-        ({"c": ["a" * 2**20, "b"] * 2}, {}, ["--dialect", "bigquery"], "fewer than 1,048,576"),
+        ({"c": ["a" * 501, "b"] * 2}, {}, [], "more than 500 characters"),
+        (
+            MANY_LEVELS,
+            {"categorical": "c", "method": "mixture"},
+            ["--dialect", "bigquery"],
+            "fewer than 1,048,576",
+        ),
     ],
 )
 def test_what_cannot_be_written_is_refused_with_the_reason(rows, options, arguments, reason):
