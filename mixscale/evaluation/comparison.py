@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mixscale.evaluation.moves import ABSENT, NO_SEGMENT, Moves
-from mixscale.evaluation.scores import adjusted_rand
+from mixscale.evaluation.scores import adjusted_rand, best_pairs
 
 
 def comparison_document(
@@ -40,13 +40,11 @@ def comparison_document(
 
 def _matched(moves: Moves, first_k: int, second_k: int) -> list[tuple[int, int]]:
     """The one-to-one pairing of segments under which the most keys stay."""
-    from scipy.optimize import linear_sum_assignment
-
     counts = np.zeros((first_k, second_k), np.int64)
     for pair, rows in moves.items():
         if NO_SEGMENT not in pair:
             counts[pair] = rows
-    pairs = np.column_stack(linear_sum_assignment(counts, maximize=True)).tolist()
+    pairs = np.column_stack(best_pairs(counts)).tolist()
     return [(before, after) for before, after in pairs if counts[before, after]]
 
 

@@ -47,10 +47,19 @@ def merge_counts(first: Contingency, second: Contingency) -> Contingency:
     return merged
 
 
-def scores(table: Contingency) -> dict[str, float]:
-    """Every score. NMI divides by the geometric mean of the entropies."""
+def best_pairs(table: Array) -> tuple[Array, Array]:
+    """Rows and columns, paired one to one so that their cells add up to the most."""
+    favourites = table.argmax(axis=1)
+    # SciPy takes a tenth of a small job to import, and is needed only if two rows want one column.
+    if len(set(favourites.tolist())) == len(table):
+        return np.arange(len(table)), favourites
     from scipy.optimize import linear_sum_assignment
 
+    return linear_sum_assignment(table, maximize=True)
+
+
+def scores(table: Contingency) -> dict[str, float]:
+    """Every score. NMI divides by the geometric mean of the entropies."""
     counts = _matrix(table)
     rows, clusters, classes = int(counts.sum()), counts.sum(axis=1), counts.sum(axis=0)
     rand, adjusted = _rand_indices(counts)
@@ -59,7 +68,7 @@ def scores(table: Contingency) -> dict[str, float]:
     homogeneity = shared / of_classes if of_classes else 1.0
     scale = math.sqrt(of_clusters * of_classes)
     return {
-        "accuracy": int(counts[linear_sum_assignment(counts, maximize=True)].sum()) / rows,
+        "accuracy": int(counts[best_pairs(counts)].sum()) / rows,
         "purity": int(counts.max(axis=1).sum()) / rows,
         "rand": rand,
         "adjusted_rand": adjusted,

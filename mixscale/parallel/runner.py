@@ -76,11 +76,15 @@ class Runner:
         task: Callable[[Item], Result],
         items: Sequence[Item],
         keep: Callable[[list[Result]], list[Result]] = list,
+        in_turn: bool = False,
     ) -> list[Result]:
-        """Run the task on every item in this process. `keep` thins the results as they come in."""
+        """Run the task on every item in this process. `keep` thins the results as they come in.
+
+        `in_turn` is for tasks that are mostly Python. Side by side, those only wait for each other.
+        """
         sized = [(item, 1) for item in items]
         return self._on_threads(
-            title, unit, lambda item: [task(item)], sized, lambda a, b: keep(a + b)
+            title, unit, lambda item: [task(item)], sized, lambda a, b: keep(a + b), in_turn
         )
 
     def _on_threads(
@@ -90,6 +94,7 @@ class Runner:
         task: Callable[[Any], Any],
         items: list[tuple[Any, int]],
         merge: Any,
+        in_turn: bool = False,
     ) -> Any:
         graph: dict[Any, Any] = {}
 
@@ -104,7 +109,7 @@ class Runner:
         with self.progress.of(title, sum(sizes.values()), unit) as advance:
             callbacks = [(None, None, None, lambda key, *_: advance(sizes.get(key, 0)), None)]
             # A task waits behind each thread, which would otherwise idle until the driver wakes.
-            in_flight = 2 * self.threads
+            in_flight = 1 if in_turn else 2 * self.threads
             return get_async(self._pool.submit, in_flight, graph, root.key, callbacks=callbacks)
 
 

@@ -106,7 +106,7 @@ def spherical_gains(search: Search, ks: range) -> list[float]:
     def objective(k: int) -> float:
         return race(search.by(method.with_k(k)), _SPHERICAL_EFFORT).best.totals.objective
 
-    as_one, *objectives = search.rows.runner.each("Choosing k", "values", objective, [1, *ks])
+    as_one, *objectives = search.each("Choosing k", "values", objective, [1, *ks])
     return [(as_one - one) / search.sample.block.row_weights().sum() for one in objectives]
 
 

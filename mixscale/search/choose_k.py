@@ -50,7 +50,7 @@ def choose_k(search: Search, ks: range) -> KChoice:
     most = TERRAIN_ROWS if method.counts_groups else ROWS
     judge = Judge(search, search.sample.at_most(most, method.basis.weight, rng), rng)
     assess = counted if method.counts_groups else with_stability
-    candidates = search.rows.runner.each("Choosing k", "values", partial(assess, judge), ks)
+    candidates = search.each("Choosing k", "values", partial(assess, judge), ks)
     chance = Chance(search, rng)
     clear = chance.clear_among(candidates)
     if not method.counts_groups:

@@ -14,7 +14,7 @@ _COLUMNS = 500
 _CORRECTIONS = 3
 
 
-class OneCloud:
+class NullModel:
     """A Gaussian copula: correlated normal draws, each turned into a column's values by its rank."""
 
     def __init__(self, rows: Block, rng: np.random.Generator) -> None:
@@ -101,18 +101,22 @@ def _drawn_ranks(mixer: Array, rows: int, rng: np.random.Generator) -> Array:
 
 def _single_peaked(column: Array, rng: np.random.Generator) -> Array:
     """One value for each row, in order, with the column's spread and tails but its valleys filled."""
-    from scipy.optimize import isotonic_regression
-
     values = np.sort(without_steps(column[~np.isnan(column)], rng))
     if len(values) < 2 or not (steps := np.diff(values)).any():
         return np.zeros(len(column))
     # Under one peak, the steps between sorted values shrink toward it and grow beyond it.
     window = max(len(steps) // 10, 1)
     peak = int(np.convolve(steps, np.ones(window), "valid").argmin()) + window // 2
-    below, above = (
-        isotonic_regression(steps[:peak][::-1]).x[::-1],
-        isotonic_regression(steps[peak:]).x,
-    )
+    below, above = _rising(steps[:peak][::-1])[::-1], _rising(steps[peak:])
     filled = np.cumsum([0, *below, *above])
     filled = values.mean() + (filled - filled.mean()) * values.std() / filled.std()
     return np.interp(np.linspace(0, 1, len(column)), np.linspace(0, 1, len(filled)), filled)
+
+
+def _rising(values: Array) -> Array:
+    """Isotonic regression, by pooling neighbours that fall. SciPy's takes a tenth of a small job to import."""
+    sums, counts = values, np.ones(len(values), np.intp)
+    while (falls := np.diff(sums / counts) < 0).any():
+        starts = np.flatnonzero(np.append(True, ~falls))
+        sums, counts = np.add.reduceat(sums, starts), np.add.reduceat(counts, starts)
+    return np.repeat(sums / counts, counts)

@@ -26,6 +26,8 @@ SAMPLE_TOL = 1e-5
 # For a run that is only to be compared with others.
 _ROUGH_TOL = 1e-4
 # Beyond this k, a steady search spares effort: among so many clusters, luck evens out.
+# In rows times columns times clusters.
+_LIGHT_WORK = 2**21
 _MANY_CLUSTERS = 15
 # A method that counts groups has converged on the sample, and its full passes only polish that.
 _POLISHING_TOL = 1e-4
@@ -82,7 +84,15 @@ class Search:
         """As `Runner.each`, which a nested search must not wait for."""
         if self.nested:
             return keep([task(item) for item in items])
-        return self.rows.runner.each(title, unit, task, items, keep)
+        return self.rows.runner.each(title, unit, task, items, keep, in_turn=self._is_light)
+
+    @property
+    def _is_light(self) -> bool:
+        """Whether a step's kernels are so soon done that its Python is most of its time."""
+        method, rows = self.method, len(self.sample.block)
+        k = method.settings.k[-1] if isinstance(method.settings.k, range) else method.k
+        rows = min(rows, SEARCHED_ROWS) if method.counts_groups else rows
+        return rows * method.basis.columns * k < _LIGHT_WORK
 
     def descent(self, rough: bool = False) -> Descent:
         """The method at work on the sample. A `rough` one stops early, unless --tol is given."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.evaluation.scores import best_pairs
 from mixscale.kernels.costs import Costs
 from mixscale.search.on_sample import search_sample
 from mixscale.search.restarts import SEARCHED_ROWS, Search
@@ -79,7 +80,7 @@ def compare(model: Array, segments: Array, repeats: list[Array], weights: Array)
     together = np.einsum("raj,rbj->ab", destinations, destinations) / len(repeats)
     pairs = [(a, b, float(together[a, b])) for a, b in combinations(range(k), 2)]
     return Stability(
-        _share(np.mean([table[np.arange(k), _matches(table)].sum() for table in between])),
+        _share(np.mean([table[best_pairs(table)].sum() for table in between])),
         _share(shared.sum(axis=1).mean()),
         list(map(_share, jaccard.mean(axis=0))),
         sorted((pair for pair in pairs if pair[2] >= _OFTEN), key=lambda pair: -pair[2]),
@@ -88,19 +89,12 @@ def compare(model: Array, segments: Array, repeats: list[Array], weights: Array)
 
 def _as_segments(labels: Array, model: Array, segments: Array, weights: Array) -> Array:
     """A repeat's labels, each replaced by the segment of the model's component that it matches."""
-    return segments[_matches(_crossed(labels, model, len(segments), weights))][labels]
+    return segments[best_pairs(_crossed(labels, model, len(segments), weights))[1]][labels]
 
 
 def _crossed(first: Array, second: Array, k: int, weights: Array) -> Array:
     """The weight of the rows, by their label in the first and in the second."""
     return np.bincount(first.astype(np.intp) * k + second, weights, k * k).reshape(k, k)
-
-
-def _matches(table: Array) -> Array:
-    """For each of the table's rows a column of its own, so that the pairs share the most."""
-    from scipy.optimize import linear_sum_assignment
-
-    return linear_sum_assignment(table, maximize=True)[1]
 
 
 def _share(value: float | np.floating) -> float:

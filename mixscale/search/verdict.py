@@ -9,7 +9,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
 from mixscale.search.candidates import Candidate, Judge, counted
-from mixscale.search.null_model import OneCloud
+from mixscale.search.null_model import NullModel
 from mixscale.search.restarts import Search
 from mixscale.search.valleys import LOW, TERRAIN_ROWS
 
@@ -27,7 +27,7 @@ class Chance:
 
     def __init__(self, search: Search, rng: np.random.Generator) -> None:
         rows = search.sample.at_most(TERRAIN_ROWS, search.method.basis.weight, rng)
-        cloud, self._runner = OneCloud(rows, rng), search.rows.runner
+        cloud, self._search = NullModel(rows, rng), search
         self._judges = [Judge(search, cloud.draw(rng), rng) for _ in range(_CLOUDS)]
         self._figures = cache(self._measured)
 
@@ -56,7 +56,7 @@ class Chance:
         return height <= _LOWER * (1 - self._figures(candidate["k"])["separation"])
 
     def _measured(self, k: int) -> dict[str, float]:
-        found = self._runner.each(
+        found = self._search.each(
             "Comparing with chance",
             "tries",
             lambda judge: judge.measured(judge.fit(k, _CLOUD_STARTS)),

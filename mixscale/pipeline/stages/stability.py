@@ -28,7 +28,7 @@ def add_stability(job: Session, found: Found, fitted: Fitted) -> Fitted:
 
     with job.watch.stage("stability"):
         numbers = range(repeat_count(search))
-        repeats = job.runner.each("Fitting again", "fits", repeated, numbers)
+        repeats = search.each("Fitting again", "fits", repeated, numbers)
         stability = compare(Pass(costs).cheapest(rows)[0], segments, repeats, weights)
         verdict = found.choice.verdict if found.choice else verdict_on(search, costs, segments)
     size, sampled = rows_of_a_repeat(search)
