@@ -25,12 +25,14 @@ class Window(NamedTuple):
     cells: pa.Table
 
 
-def windows(pieces: Sequence[Piece], names: Sequence[str], rows: int = LOOKED_ROWS) -> list[Window]:
+def windows(
+    pieces: Sequence[Piece], names: Sequence[str], rows: int = LOOKED_ROWS, places: int = _WINDOWS
+) -> list[Window]:
     """Runs of neighbouring rows at evenly spaced places; all the rows of a small table."""
     if not names or not pieces:
         return []
-    starts = _spread(pieces, _WINDOWS)
     small = sum(piece.rows for piece in pieces) <= rows
+    starts = _spread(pieces, _WINDOWS if small else min(places, _WINDOWS))
     found = []
     for start, end in zip(starts, [*starts[1:], len(pieces)], strict=True):
         wanted = rows if small else rows // len(starts)

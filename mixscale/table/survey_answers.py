@@ -38,6 +38,8 @@ _BLANKS_OF_A_BOX = 0.05
 _OPTIONS = range(1, 100)
 # The look at a wide table has fewer rows.
 _LOOKED_CELLS, _FEWEST_ROWS = 2**21, 2**9
+# And fewer places, since a whole page of each column is decoded at each of them.
+_LOOKED_PAGES = 24
 _BATCH_ROWS = 2**16
 
 
@@ -67,7 +69,8 @@ class Answers:
             if worth_a_look and not request.own_gaps:
                 looked.append(column)
         rows = min(max(_LOOKED_CELLS // max(len(looked), 1), _FEWEST_ROWS), LOOKED_ROWS)
-        sample = sample_of(windows(self.pieces, [c.name for c in looked], rows), looked)
+        places = max(_LOOKED_PAGES // max(len(looked), 1), 1)
+        sample = sample_of(windows(self.pieces, [c.name for c in looked], rows, places), looked)
         boxes, coded = self._suspects(looked, sample)
         self._read_codes(coded, sample)
         levels = _counted_levels(self.pieces, [*boxes, *scales], self.stage.each)
