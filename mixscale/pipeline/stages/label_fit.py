@@ -3,6 +3,8 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+import pyarrow as pa
+
 from mixscale.evaluation.histograms import Histograms
 from mixscale.model.state import ModelState
 from mixscale.output.labels import Extras
@@ -41,6 +43,8 @@ def label_fit(
             labeller = replace(labeller, extras=replace(extras, kept={}), folder=None)
         labeller = replace(labeller, measurer=measurer, keeps_labels=keep_labels)
         totals = job.runner.fold("Labelling", labeller, rows.partitions, Labelled.merge)
+    # Or Arrow would keep the memory of the labels' batches through the last stages.
+    pa.default_memory_pool().release_unused()
     return LabelledFit(totals, histograms, extras)
 
 
