@@ -21,9 +21,9 @@ def stated(column: Derived, spelled: str) -> str:
         case Aggregate.EVENTS | Aggregate.DISTINCT:
             return f"{spelled} {_things(column, plural=spelled != '1')}"
         case Aggregate.TOTAL:
-            return f"total {column.source} of {spelled}"
+            return f"{spelled} in total {_spoken(column.source)}"
         case Aggregate.MEAN:
-            return f"{column.source} of {spelled} per event"
+            return f"{spelled} in {_spoken(column.source)} per event"
         case Aggregate.SHARE:
             return f"{_level(column)} in {spelled} of events"
     return f"{column.name} {spelled}"
@@ -34,7 +34,7 @@ def named(column: Derived, higher: bool, typical: float, extreme: bool = False) 
 
     It has no figure, since a name is kept for months. `extreme` says that no segment goes further.
     """
-    level, source = _level(column), column.source
+    level, source = _level(column), _spoken(column.source)
     match column.aggregate:
         case Aggregate.DAYS_SINCE_LAST:
             words = "seen recently", "last seen long ago", "seen most recently", "longest absent"
@@ -55,10 +55,15 @@ def named(column: Derived, higher: bool, typical: float, extreme: bool = False) 
     return words[higher + 2 * extreme]
 
 
+def _spoken(name: str | None) -> str:
+    """A column's name as words: "unit price" for UnitPrice. Letters such as VAT stay capitals."""
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", name or "event").split()
+    return " ".join(word.lower() if word.istitle() else word for word in words)
+
+
 def _things(column: Derived, plural: bool) -> str:
     """What a count is of: "orders" for the column "Order ID"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|_", " ", column.source or "event")
-    noun = _KEY_WORD.sub("", " ".join(spaced.lower().split()))
+    noun = _KEY_WORD.sub("", _spoken(column.source).lower())
     if not re.search("[a-z]{3}$", noun):
         return f"{'values' if plural else 'value'} of {column.source}"
     if not plural or re.search("[^su]s$", noun):

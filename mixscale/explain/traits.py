@@ -143,8 +143,8 @@ class Trait:
             how = how if self.higher else _lack(self.value)
             return f"{subject.called} is {how}{self._level}: {value}"
         if (derived := subject.derived) and not self.middle:
-            how = "typically" if self.statistic == "median" else "on average,"
-            return f"{how} {stated(derived, value)}"
+            fact = stated(derived, value)
+            return f"typically {fact}" if self.statistic == "median" else f"{fact} on average"
         words = ("earlier", "later") if subject.field.kind in TIMES else ("lower", "higher")
         amount = f"typically {value}" if self.statistic == "median" else f"{value} on average"
         return f"{'mid-range' if self.middle else words[self.higher]} {subject.called}: {amount}"
