@@ -6,6 +6,8 @@ None of this changes a result. The sizes are measured peaks, which the benchmark
 import math
 from dataclasses import dataclass
 
+import pyarrow as pa
+
 from mixscale.errors import InputError
 from mixscale.limits import LIBRARY_BYTES
 from mixscale.parallel.rows import THREAD_BYTES, MemoryBudget
@@ -67,6 +69,8 @@ class MemoryPlan:
         )
 
     def _fit(self, work: str, otherwise: str) -> None:
+        # Arrow would keep the memory of the stage that has ended, which the next one needs.
+        pa.default_memory_pool().release_unused()
         if self.limit < _SMALLEST_LIMIT:
             return
         fixed = LIBRARY_BYTES + self.reserved

@@ -2,8 +2,6 @@
 
 from typing import NamedTuple
 
-import pyarrow as pa
-
 from mixscale.blocks.encoding import Encoding
 from mixscale.methods.method import Method
 from mixscale.pipeline.session import Drafts, Session
@@ -46,5 +44,3 @@ def _make_room(job: Session, encoding: Encoding, method: Method, drafts: Drafts 
         cache = drafts.shelf.cache()
         if cache.held_bytes > job.memory.budget.for_blocks():
             cache.vacate()
-    # Arrow would keep the memory of the profile's batches, which later stages do not use.
-    pa.default_memory_pool().release_unused()
