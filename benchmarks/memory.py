@@ -48,6 +48,7 @@ class Peak(NamedTuple):
 def memory_limits() -> None:
     """Each kind of input at a usual size and at ten times it, under each limit."""
     warm_up()
+    warm_up(*_AS_SEGMENT)
     for kind, (usual, make, options) in INPUTS.items():
         for rows in usual, 10 * usual:
             peaks = {limit: peak_of(make(rows), limit, *options) for limit in LIMITS_MB}
@@ -179,8 +180,24 @@ def _write_log(table: pa.Table, path: Path) -> None:
     )
 
 
+def _many_levels(rows: int) -> Path:
+    def write(path: Path) -> None:
+        import pyarrow.parquet as pq
+
+        codes = np.random.default_rng(0).integers(5000, size=(4, rows)).astype(str)
+        pq.write_table(pa.table(list(np.char.add("level ", codes)), list("abcd")), path)
+
+    return made(f"memory-{rows}-levels.parquet", write)
+
+
+_AS_SEGMENT = "--method", "robust", "--outliers", "--steady", "--stability"
 INPUTS = {
     "Parquet": Input(1_000_000, tables.adult_like),
+    "Parquet, as `segment` fits it": Input(1_000_000, tables.adult_like, _AS_SEGMENT),
+    "Parquet of 200 columns": Input(100_000, lambda rows: tables.wide(rows, 200)),
+    "60 clusters of 20,000 levels": Input(
+        30_000, _many_levels, ("--k", "60", "--max-iter", "5", "--method", "prototypes")
+    ),
     "CSV": Input(300_000, tables.as_csv),
     "JSON": Input(50_000, _written(".jsonl", _write_json)),
     "JSON with a map": Input(3_000, _written("-maps.jsonl", _write_json_maps)),
