@@ -2,6 +2,7 @@
 
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -14,10 +15,28 @@ from mixscale.pipeline.predict import predict
 from mixscale.progress import Progress
 from mixscale.settings import Settings, for_segment
 
-# Kernels are compiled for the types that they meet. These differ with a table's length, with the
-# number of its levels, and with whether it has gaps: (rows, levels in a column, share of gaps).
-_SHAPES = (600, 3, 0.0), (600, 3, 0.05), (2_000, 300, 0.05), (900_000, 3, 0.0), (900_000, 300, 0.05)
-_NUMBERS, _CATEGORIES, _GROUPS = 6, 4, 3
+_GROUPS = 3
+
+
+class _Shape(NamedTuple):
+    """What decides which kernels a table needs, and for which types they are compiled."""
+
+    rows: int
+    numbers: int = 6
+    categories: int = 4
+    levels: int = 3
+    gaps: float = 0.0
+
+
+_SHAPES = (
+    _Shape(600),
+    _Shape(600, gaps=0.05),
+    _Shape(600, categories=0),
+    _Shape(600, numbers=0),
+    _Shape(2_000, levels=300, gaps=0.05),
+    _Shape(900_000),
+    _Shape(900_000, levels=300, gaps=0.05),
+)
 
 
 def warm(progress: Progress) -> None:
@@ -37,16 +56,16 @@ def warm(progress: Progress) -> None:
             advance(1)
 
 
-def _synthetic(rows: int, levels: int, gaps: float) -> pa.Table:
+def _synthetic(rows: int, numbers: int, categories: int, levels: int, gaps: float) -> pa.Table:
     """Groups in which the numbers move together."""
     rng = np.random.default_rng(0)
     group, common = rng.integers(_GROUPS, size=rows), rng.normal(size=rows)
     names = strings([f"level {level}" for level in range(levels)])
     columns = {"outcome": from_numpy(group + common)}
-    for j in range(_NUMBERS):
+    for j in range(numbers):
         values = 5 * ((group + j) % _GROUPS) + common + rng.normal(size=rows) / 3
         columns[f"number {j}"] = from_numpy(values, rng.random(rows) >= gaps)
-    for j in range(_CATEGORIES):
+    for j in range(categories):
         codes = np.where(rng.random(rows) < 0.5, group, rng.integers(levels, size=rows))
         columns[f"category {j}"] = names.take(from_numpy(codes))
     return pa.Table.from_arrays(list(columns.values()), list(columns))
