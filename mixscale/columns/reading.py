@@ -71,7 +71,8 @@ class Reading:
         cells = self.written.plain(cells) if self.written else cells
         if self.kind == Kind.DURATION:
             seconds = numerals.parse(cells, ".", whole=False)
-            micros = np.rint(1e6 * to_numpy(seconds, np.nan))
+            with np.errstate(over="ignore"):
+                micros = np.rint(1e6 * to_numpy(seconds, np.nan))
             real = np.abs(micros) < 2**63
             return from_numpy(np.where(real, micros, 0).astype(np.int64), real).cast(
                 pa.duration("us")

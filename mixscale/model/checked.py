@@ -17,6 +17,12 @@ def array_of(values: Any, *shape: int) -> Array:
     return array
 
 
+def narrowed(array: Array) -> Array:
+    """Numbers as float32, which must be able to hold them."""
+    require(bool((np.abs(array) <= np.finfo(np.float32).max).all()), "a number is too large")
+    return array.astype(np.float32)
+
+
 def text_of(value: Any) -> str:
     """A string."""
     require(isinstance(value, str), "a name is not text")

@@ -10,7 +10,7 @@ from mixscale.kernels.bend import Bend
 from mixscale.kernels.costs import Averaging, Costs, Outliers
 from mixscale.kernels.passes import Pass
 from mixscale.kernels.products import product_count
-from mixscale.model.checked import array_of, optional, require
+from mixscale.model.checked import array_of, narrowed, optional, require
 from mixscale.model.stored_guide import guide_document, guide_from
 
 _BEND_ARRAYS = ("middles", "widths", "means", "scales")
@@ -83,6 +83,8 @@ def _bend(stored: dict[str, Any], numeric: int) -> Bend:
     # A scale is the spread of values that lie within the cap.
     fits = (widths > 1e-300).all() and ((scales > 0) & (scales < 1e3)).all() and 0 < cap < 20
     require(bool(fits), "a bend does not fit")
+    with np.errstate(over="ignore"):
+        narrowed(np.array([middles, 1 / widths, 1 / scales, means / scales]))
     return Bend(middles, widths, means, scales, cap)
 
 
@@ -93,4 +95,6 @@ def _outliers_document(outliers: Outliers) -> dict[str, Any]:
 
 def _outliers(stored: dict[str, Any], k: int, numeric: int) -> Outliers:
     fences = optional(lambda values: array_of(values, 2, numeric), stored["fences"])
+    if fences is not None:
+        narrowed(fences)
     return Outliers(array_of(stored["limits"], k), fences)

@@ -9,7 +9,7 @@ from mixscale.blocks.encoding import Encoding
 from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block
-from mixscale.model.checked import array_of, optional, require
+from mixscale.model.checked import array_of, narrowed, optional, require
 from mixscale.settings import CHOICES
 
 
@@ -57,7 +57,8 @@ def filler_from(stored: dict[str, Any] | None, encoding: Encoding) -> Constants 
         )
     require(stored["draw"] in CHOICES["draw"], "its way to draw donors is unknown")
     count = len(stored["weights"])
-    numbers = array_of(stored["numbers"], count, numeric).astype(np.float32)
+    numbers = narrowed(array_of(stored["numbers"], count, numeric))
+    require(int(stored["seed"]) >= 0, "its seed is negative")
     pool = Block(numbers, codes(slots.rare, count), array_of(stored["weights"], count))
     trees = tuple(np.array(tree, np.int64) for tree in stored["trees"])
     donors = Donors(

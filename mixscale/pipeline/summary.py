@@ -1,5 +1,6 @@
 """The parts of run.json that commands share."""
 
+import math
 import sys
 import time
 from collections.abc import Iterator
@@ -7,7 +8,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from mixscale.blocks.encoding import Encoding
-from mixscale.errors import counted
+from mixscale.errors import InputError, counted
 from mixscale.evaluation.scores import scores
 from mixscale.methods.method import Method
 from mixscale.output.labels import Extras
@@ -72,6 +73,11 @@ def columns_document(profiled: Profiled, weights: dict[str, float]) -> dict[str,
 
 def labels_document(labelled: Labelled, extras: Extras) -> dict[str, Any]:
     """What labelling adds to a summary, warnings included."""
+    if not math.isfinite(labelled.objective + labelled.cost):
+        raise InputError(
+            "some rows lie so far from the model's centres that their costs are beyond floating "
+            "point. Check those rows, or fit with a lower --p."
+        )
     document: dict[str, Any] = {
         "rows": int(labelled.sizes.sum()) + labelled.unlabelled,
         "k": len(labelled.sizes),

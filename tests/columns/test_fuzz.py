@@ -4,7 +4,7 @@ import contextlib
 import datetime as dt
 
 import pyarrow as pa
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import mixscale
@@ -69,6 +69,7 @@ READINGS = [
 
 
 @given(st.lists(mangled(), min_size=1, max_size=6), st.sampled_from(READINGS))
+@example(["-1e308"], next(each for each in READINGS if each.kind == Kind.DURATION))
 def test_what_a_reading_makes_of_a_cell_depends_on_that_cell_alone(cells, reading):
     def read(some):
         return reading.values(pa.array(some)).cast(pa.string()).to_pylist()

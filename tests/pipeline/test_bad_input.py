@@ -101,3 +101,8 @@ def test_bad_options(options, complaint):
 def test_predict_does_not_overwrite_the_model():
     assert "holds the output of fit" in refusal("predict", "out", "good.parquet", "--out", "out")
     assert "is inside the output" in refused("out/labels")
+
+
+def test_a_cost_beyond_floating_point_is_refused_in_words():
+    run("fit", written({"x": [1.0, 2, 8, 9]}), "--k", 2, "--p", 300, "--out", "model")
+    assert "lower --p" in refusal("predict", "model", written({"x": [1.0, 2000]}, "far.parquet"))
