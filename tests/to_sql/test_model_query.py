@@ -228,3 +228,13 @@ MANY_LEVELS = {"x": list(range(5)) * 1000, "c": [f"{i % 2500}{'a' * 450}" for i 
 def test_what_cannot_be_written_is_refused_with_the_reason(rows, options, arguments, reason):
     mixscale.fit({"x": [1.0, 2, 8, 9]} | rows, 2, out="model", **options)
     assert reason in run("sql", "model", "--table", "t", *arguments, code=2).stderr
+
+
+def test_a_guided_and_merged_model_scores_as_predict_does(database):
+    rng = np.random.default_rng(0)
+    x, plan = rng.normal(size=(3, 400)), rng.choice(["a", "b", "c"], 400)
+    rows = pa.table({"x": pa.array(x[0], mask=x[2] > 1.5), "y": x[1], "plan": plan})
+    known = rows.append_column("left", pa.array(x[0] + (plan == "a") > 0.5))
+    result = mixscale.segment(known, 4, guide="left", stability=False)
+    assert result.summary["guide"]["steered"]
+    assert set(scored(database, result.model.merge(0, 2), rows)["cluster"].to_pylist()) == {0, 1, 2}
