@@ -67,6 +67,7 @@ def test_the_examples_run_and_print_what_is_shown(page):
     printed = ""
     for language, code in re.findall(r"(?ms)^```(\w*)\n(.*?)^```$", page.read_text()):
         assert language in ("sh", "python", "toml", "text")
+        assert "import pandas" not in code, "a plain install has no pandas"
         if language == "sh":
             printed = shell(code)
         elif language == "python":
