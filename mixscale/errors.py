@@ -1,6 +1,7 @@
 """Errors that the user can put right, and help with wording them."""
 
 import difflib
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -44,6 +45,14 @@ class NothingToDo(Exception):
     def __init__(self, summary: dict[str, Any]) -> None:
         super().__init__()
         self.summary = summary
+
+
+def beyond_memory(work: str, needed: float, limit: int, otherwise: str) -> InputError:
+    """The refusal of work that needs more bytes than the limit. It names a limit that is enough."""
+    return InputError(
+        f"{work} needs more memory than the limit of {limit // 10**6}MB. "
+        f"Pass --memory-limit {math.ceil(needed / 10**8) * 100}MB, or {otherwise}."
+    )
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

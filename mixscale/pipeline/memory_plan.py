@@ -3,12 +3,11 @@
 None of this changes a result. The sizes are measured peaks, which the benchmark `memory-limits` checks.
 """
 
-import math
 from dataclasses import dataclass
 
 import pyarrow as pa
 
-from mixscale.errors import InputError
+from mixscale.errors import beyond_memory
 from mixscale.limits import LIBRARY_BYTES
 from mixscale.parallel.rows import THREAD_BYTES, MemoryBudget
 from mixscale.parallel.runner import Runner
@@ -76,9 +75,5 @@ class MemoryPlan:
         fixed = LIBRARY_BYTES + self.reserved
         threads = (self.limit - fixed) // self.thread_bytes
         if threads < 1:
-            needed = math.ceil((fixed + self.thread_bytes) / 10**8) * 100
-            raise InputError(
-                f"{work} needs more memory than the limit of {self.limit // 10**6}MB. "
-                f"Pass --memory-limit {needed}MB, or {otherwise}."
-            )
+            raise beyond_memory(work, fixed + self.thread_bytes, self.limit, otherwise)
         self.runner.use_at_most(threads)

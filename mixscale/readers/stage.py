@@ -1,7 +1,6 @@
 """Input that can only be read from start to end is copied once to scratch space."""
 
 import itertools
-import math
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -15,7 +14,7 @@ from mixscale.columns.remembered import FileLayout
 from mixscale.columns.requests import ColumnRequests
 from mixscale.columns.schema import check_names
 from mixscale.columns.write_back import parquet_writer
-from mixscale.errors import InputError
+from mixscale.errors import InputError, beyond_memory
 from mixscale.readers.batches import BATCH_BYTES, rows_per_batch, rows_within_bytes, text_bytes
 from mixscale.readers.delimited.layout import Layout
 from mixscale.readers.parquet import ParquetFile
@@ -65,10 +64,7 @@ class Stage:
         """Refuse to start on `what`, which holds `size` bytes at once, if the memory limit has no room for it."""
         needed = limits.LIBRARY_BYTES + size
         if size > _ALWAYS_ALLOWED and needed > self.resources.memory_limit:
-            raise InputError(
-                f"{what} needs more memory than the limit of {self.resources.memory_limit // 10**6}MB. "
-                f"Pass --memory-limit {math.ceil(needed / 10**8) * 100}MB, or {otherwise}."
-            )
+            raise beyond_memory(what, needed, self.resources.memory_limit, otherwise)
 
     def copy(self, name: str, batches: Iterable[pa.Table]) -> ParquetFile | None:
         """Copy a stream of batches to Parquet; None if it has no rows."""
