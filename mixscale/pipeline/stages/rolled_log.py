@@ -9,6 +9,7 @@ from typing import Any
 
 import pyarrow as pa
 
+from mixscale.explain.explanation import FEWEST_SHOWN
 from mixscale.limits import LIBRARY_BYTES
 from mixscale.model.state import ModelState
 from mixscale.output.folder import STAGING
@@ -24,9 +25,6 @@ from mixscale.table.roll_up.plan import Plan, plan_for_fit, plan_for_model
 from mixscale.table.roll_up.weights import weights_of
 from mixscale.table.table import Table
 
-# Under --hide-rows, no column is named after a level that fewer keys have.
-_FEWEST_SHOWN = 5
-
 
 def with_keys_as_rows(job: Session, model: ModelState | None) -> Session:
     """The session with a row for each key, and with its options in terms of that table."""
@@ -35,7 +33,8 @@ def with_keys_as_rows(job: Session, model: ModelState | None) -> Session:
     job.warn(*plan.warnings)
     with job.watch.stage("roll_up"):
         found = group_log(log, plan, partial(_fold, job), _folder(job))
-    table = derived_table(log, plan, found, _FEWEST_SHOWN if settings.hide_rows else 0)
+    # Under --hide-rows, no column is named after a level that only a few keys have.
+    table = derived_table(log, plan, found, FEWEST_SHOWN if settings.hide_rows else 0)
     names = _names(job, plan, found, table)
     derived = replace(settings, time=found.reader.time_name)
     if model and settings.row_weight not in (*log.fields, *table.fields):
