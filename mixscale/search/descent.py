@@ -69,8 +69,8 @@ class Descent:
     max_iter: int
     # Whether to find Minkowski centres fully in each step. Otherwise each pass brings them closer.
     exact_centres: bool = False
-    # Whether to skip the rows that cannot change cluster. That pays once the centres move little.
-    skipping: bool = False
+    # With a sample of the rows, passes skip those that cannot change cluster, if it shows that to pay.
+    skipping: Block | None = None
     # With a guard, outliers are left out, and a run ends rather than let a cluster become tiny.
     guard: Guard | None = None
 
@@ -134,15 +134,20 @@ class Descent:
         elif self.guard:
             costs = self.guard.limited(costs)
         title = f"Pass {number}"
-        if not (
-            self.skipping and self.method.only_centres_move and isinstance(self.rows, TableRows)
-        ):
-            return Step(source, costs, self.totals(costs, title))
+        if anchor := self._anchor(source, costs, last):
+            assert isinstance(self.rows, TableRows)
+            return Step(source, costs, totals_within(self.rows, title, anchor, costs), anchor)
+        return Step(source, costs, self.totals(costs, title))
+
+    def _anchor(self, source: Totals, costs: Costs, last: Step | None) -> Anchor | None:
+        """The anchor by which a pass skips rows, or None if it should price them all."""
+        skips = self.method.only_centres_move and isinstance(self.rows, TableRows)
+        if self.skipping is None or not skips:
+            return None
         if last and last.anchor and last.anchor.holds(costs, last.costs):
-            anchor = last.anchor
-        else:
-            anchor = Anchor.around(costs, source, last.costs if last else None)
-        return Step(source, costs, totals_within(self.rows, title, anchor, costs), anchor)
+            return last.anchor
+        anchor = Anchor.around(costs, source, last.costs if last else None)
+        return anchor if anchor.decides_most(self.skipping, costs) else None
 
     def _shrinks(self, before: Step, after: Step) -> bool:
         guard = self.guard

@@ -24,6 +24,8 @@ from mixscale.table.table import Partition
 
 # A centre may move by this many of the sample's standard errors, or this many of its last step.
 _ERRORS, _STEPS = 3.0, 3.0
+# A frontier with a larger share of the rows takes longer to copy than it saves.
+_MOST_UNDECIDED = 0.5
 # Room for float32's rounding, as a share of a centre's distance from the origin.
 _ROUNDING = 1e-5
 # The `first_row` of the cached block that carries the decided rows' totals in place of weights.
@@ -51,6 +53,15 @@ class Anchor:
         """Whether the anchor of the costs `before` serves these too."""
         same = np.array_equal(costs.levels, before.levels)
         return same and bool((_distances(costs, self.centres) <= self.reach).all())
+
+    def decides_most(self, sample: Block, costs: Costs) -> bool:
+        """Whether so many rows are decided that copying the others pays.
+
+        Among hundreds of columns few are, since a row then lies almost as far from one centre as from the next.
+        """
+        undecided = Pass(costs).set_decided_aside(sample, self.reach, HardTally(costs, None))
+        weights = sample.row_weights()
+        return bool(weights[undecided].sum() < _MOST_UNDECIDED * weights.sum())
 
 
 def totals_within(rows: TableRows, title: str, anchor: Anchor, costs: Costs) -> Totals:

@@ -158,7 +158,7 @@ class Search:
         settings = self.method.settings
         tol = _POLISHING_TOL if self.method.counts_groups and settings.tol is None else self._tol
         plain = Descent(self._table, self.method, tol, settings.max_iter, guard=self.guard)
-        descent, begun = replace(plain, skipping=True), saved.runs
+        descent, begun = replace(plain, skipping=self.sample.block), saved.runs
         save(saved)
         if not saved.on_table:
             # Only the favourite is likely to get a second pass, and so to gain by skipping rows.
