@@ -65,9 +65,7 @@ class Measurer:
         tally_sizes(weights, labels, found.weights)
         for place in sorted({home.block for home in self.gatherer.homes.values()}):
             _add_numbers(blocks[place], labels, found.weights, found.numbers[place])
-            tally_levels(
-                blocks[place].codes, weights if len(weights) else None, labels, found.counts[place]
-            )
+            tally_levels(blocks[place].codes, weights, labels, found.counts[place])
         for first, checks in self._checks.items():
             masks = _masks(blocks, checks)
             for shift in range(0, min(k - first, _BITS), 8):

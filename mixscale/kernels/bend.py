@@ -9,17 +9,8 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.jit import kernel
-from mixscale.kernels.patches import (
-    ROWS,
-    absolute,
-    larger,
-    load,
-    multiply_add,
-    root,
-    smaller,
-    store,
-    where_below,
-)
+from mixscale.kernels.lanes import ROWS, absolute, larger, multiply_add, root, smaller, where_below
+from mixscale.kernels.patches import load, store
 from mixscale.kernels.powers import LN2, log2
 
 

@@ -8,16 +8,8 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.jit import kernel
-from mixscale.kernels.patches import (
-    ROWS,
-    Workspace,
-    load,
-    multiply_add,
-    patch_rows,
-    store,
-    turn_columns,
-    where_below,
-)
+from mixscale.kernels.lanes import ROWS, multiply_add, where_below
+from mixscale.kernels.patches import Workspace, load, patch_rows, store, turn_columns
 from mixscale.kernels.totals import Totals
 
 

@@ -22,7 +22,7 @@ class Tally:
         self.buckets = None if pivots is None else BucketTally(pivots, costs.p)
 
     def add_terms(self, rows: Block, terms: Array) -> None:
-        self.objective += total_of(terms * rows.weights if len(rows.weights) else terms)
+        self.objective += total_of(terms, rows.weights)
 
 
 class HardTally(Tally):
@@ -47,8 +47,7 @@ class HardTally(Tally):
             self._add_moments(rows, labels, gaps)
         self.categorical = rows.codes.shape[1]
         if self.categorical:
-            weights = rows.weights if len(rows.weights) else None
-            tally_levels(rows.codes, weights, labels, self.levels)
+            tally_levels(rows.codes, rows.weights, labels, self.levels)
         else:
             tally_sizes(rows.weights, labels, self.sizes)
 
@@ -95,14 +94,17 @@ def weight_of(weights: Array, row: int) -> float:
 
 
 @kernel
-def total_of(terms: Array) -> float:
-    """The sum in float64, several times as quick as NumPy's of float32."""
+def total_of(terms: Array, weights: Array) -> float:
+    """The weighted sum in float64, several times as quick as NumPy's of float32."""
     a = b = c = d = 0.0
     for first in range(0, len(terms) - 3, 4):
-        four = terms[first:]
-        a, b, c, d = a + four[0], b + four[1], c + four[2], d + four[3]
+        t, w = terms[first:], weights[first:]
+        if len(weights):
+            a, b, c, d = a + t[0] * w[0], b + t[1] * w[1], c + t[2] * w[2], d + t[3] * w[3]
+        else:
+            a, b, c, d = a + t[0], b + t[1], c + t[2], d + t[3]
     for i in range(len(terms) // 4 * 4, len(terms)):
-        a += terms[i]
+        a += terms[i] * weight_of(weights, i)
     return (a + b) + (c + d)
 
 
@@ -112,43 +114,28 @@ def tally_moments(numbers: Array, weights: Array, labels: Array, moments: Array)
 
     With two sets of sums, a row need not wait for the one before it in the same cluster.
     """
-    for group in range(len(moments)):
-        sums = moments[group]
-        for row in range(len(numbers)):
-            cells = numbers[row][group * WIDTH :]
-            add_moments(sums, 6 * labels[row] + 3 * (row & 1), cells, weight_of(weights, row))
+    for row in range(len(numbers)):
+        place, weight = 6 * labels[row] + 3 * (row & 1), weight_of(weights, row)
+        for group in range(len(moments)):
+            add_moments(moments, 6 * moments.shape[1] * group + place, numbers, row, group, weight)
 
 
 @kernel
 def tally_plain_moments(numbers: Array, labels: Array, moments: Array) -> None:
     """Add the sums and squares of `tally_moments`, for rows of weight 1 without gaps."""
-    for group in range(len(moments)):
-        sums = moments[group]
-        for row in range(len(numbers)):
-            cells = numbers[row][group * WIDTH :]
-            add_plain_moments(sums, 6 * labels[row] + 3 * (row & 1) + 1, cells)
+    for row in range(len(numbers)):
+        place = 6 * labels[row] + 3 * (row & 1) + 1
+        for group in range(len(moments)):
+            add_plain_moments(moments, 6 * moments.shape[1] * group + place, numbers, row, group)
 
 
 @kernel
-def tally_levels(codes: Array, weights: Array | None, labels: Array, levels: Array) -> None:
-    """Add to `levels[cluster, slot]`. Without weights it is compiled apart, and quicker."""
-    columns = codes.shape[1]
+def tally_levels(codes: Array, weights: Array, labels: Array, levels: Array) -> None:
+    """Add to `levels[cluster, slot]`."""
     for row in range(len(codes)):
-        counts, cells = levels[np.uint32(labels[row])], codes[row]
-        weight = 1.0 if weights is None else weights[row]
-        # Unrolled by hand: for loops this short, the compiler's own version costs more than it saves.
-        j = 0
-        while j + 8 <= columns:
-            for i in range(8):
-                counts[cells[np.uint64(j + i)]] += weight
-            j += 8
-        if j + 4 <= columns:
-            for i in range(4):
-                counts[cells[np.uint64(j + i)]] += weight
-            j += 4
-        while j < columns:
-            counts[cells[np.uint64(j)]] += weight
-            j += 1
+        cluster, weight = np.uint32(labels[row]), weight_of(weights, row)
+        for j in range(codes.shape[1]):
+            levels[cluster, codes[row, j]] += weight
 
 
 @kernel

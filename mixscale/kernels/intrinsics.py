@@ -1,6 +1,7 @@
 """What is needed to write a Numba function in LLVM's own instructions, on vectors of 8 values."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import ir
@@ -20,11 +21,16 @@ def shuffled(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(a, b, ir.VectorType(ir.IntType(32), len(lanes))(lanes))
 
 
-def repeated(builder: Any, value: Any) -> Any:
+def repeated(builder: Any, value: Any, lanes: int = WIDTH) -> Any:
     """A vector with one value in every lane."""
-    empty = ir.VectorType(value.type, WIDTH)(None)
+    empty = ir.VectorType(value.type, lanes)(ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return shuffled(builder, first, empty, [0] * WIDTH)
+    return builder.shuffle_vector(first, empty, _first_lane(lanes))
+
+
+@cache
+def _first_lane(lanes: int) -> Any:
+    return ir.VectorType(ir.IntType(32), lanes)([0] * lanes)
 
 
 def built_in(builder: Any, name: str, *arguments: Any, result: Any = None) -> Any:
@@ -73,8 +79,7 @@ def instruction(arity: int, result: Any) -> Callable[[Callable[[IntrinsicCall, A
 
     def decorate(build: Callable[[IntrinsicCall, Any], Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            built = build(IntrinsicCall(context, builder, signature, values), builder)
-            return cgutils.pack_array(builder, built) if isinstance(built, list) else built
+            return build(IntrinsicCall(context, builder, signature, values), builder)
 
         typers = {
             0: lambda _: (result(), generate),
@@ -83,6 +88,7 @@ def instruction(arity: int, result: Any) -> Callable[[Callable[[IntrinsicCall, A
             3: lambda _, a, b, c: (result(a, b, c), generate),
             4: lambda _, a, b, c, d: (result(a, b, c, d), generate),
             5: lambda _, a, b, c, d, e: (result(a, b, c, d, e), generate),
+            6: lambda _, a, b, c, d, e, f: (result(a, b, c, d, e, f), generate),
         }
         return intrinsic(typers[arity])
 

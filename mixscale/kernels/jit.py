@@ -5,6 +5,9 @@ from contextlib import suppress
 from typing import Any
 
 import numba
+from numba.core.compiler import Compiler
+
+from mixscale.kernels.compiler import KernelCompiler
 
 # Most kernels allocate nothing, so Numba's reference counting would only cost time in their inner loops.
 _OPTIONS: dict[str, Any] = {
@@ -12,6 +15,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
     "no_cfunc_wrapper": True,
+    "pipeline_class": KernelCompiler,
 }
 
 
@@ -29,7 +33,7 @@ def kernel(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
 
 def allocating_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a loop that makes arrays of its own."""
-    return kernel(function, _nrt=True)
+    return kernel(function, _nrt=True, pipeline_class=Compiler)
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:

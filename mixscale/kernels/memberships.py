@@ -10,7 +10,8 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.jit import inline, kernel
-from mixscale.kernels.patches import filled, larger, load, root, smaller, store, where_below
+from mixscale.kernels.lanes import filled, larger, root, smaller, where_below
+from mixscale.kernels.patches import load, store
 from mixscale.kernels.powers import LN2, exp2, log2, power
 
 _TINY = 1e-30

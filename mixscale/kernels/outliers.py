@@ -6,40 +6,35 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.jit import kernel
-from mixscale.kernels.patches import ROWS, filled, has_nan, load, where_below
 from mixscale.kernels.products import as_matrices
 
 ORDINARY = -1
+_RUN_CELLS = 2048
 
 
 def beyond_fences(rows: Block, fences: Array) -> Array:
     """For each row, the numeric column whose cell lies farthest beyond its fences, or ORDINARY."""
-    columns = np.full(len(rows), ORDINARY, np.int32)
-    narrow = fences.astype(np.float32)
-    _find_beyond(rows.numbers, narrow, np.tile(narrow, ROWS), columns)
+    columns, (low, high) = np.full(len(rows), ORDINARY, np.int32), fences.astype(np.float32)
+    if len(wild := _rows_beyond(rows.numbers, low, high)):
+        x = rows.numbers[wild]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            beyond = np.maximum(low - x, x - high) / (high - low)
+        # The last of equals.
+        columns[wild] = (
+            len(low) - 1 - np.where((x < low) | (x > high), beyond, -1)[:, ::-1].argmax(axis=1)
+        )
     return columns
 
 
-@kernel
-def _find_beyond(numbers: Array, fences: Array, tiled: Array, columns: Array) -> None:
-    """`tiled` has the fences of each cell of 32 rows. Most such runs lie within them, and are passed over."""
-    low, high, cells, width = fences[0], fences[1], numbers.reshape(-1), numbers.shape[1]
-    for first in range(0, len(numbers), ROWS):
-        if first + ROWS <= len(numbers):
-            run, found = cells[first * width :], filled(0)
-            for i in range(width):
-                found = where_below(load(run, i), load(tiled[0], i), np.nan, found)
-                found = where_below(load(tiled[1], i), load(run, i), np.nan, found)
-            if not has_nan(found):
-                continue
-        for row in range(first, min(first + ROWS, len(numbers))):
-            farthest = np.float32(0)
-            for j in range(width):
-                x = numbers[row, j]
-                if (x < low[j]) | (x > high[j]):
-                    beyond = max(low[j] - x, x - high[j]) / (high[j] - low[j])
-                    if beyond >= farthest:
-                        farthest, columns[row] = beyond, j
+def _rows_beyond(numbers: Array, low: Array, high: Array) -> Array:
+    """NumPy is slow along short rows, so it takes as many at a time as make a long one."""
+    run = max(_RUN_CELLS // max(len(low), 1), 1)
+    whole = len(numbers) // run * run
+    runs, rest = numbers[:whole].reshape(whole // run, run * len(low)), numbers[whole:]
+    cells = np.flatnonzero((runs < np.tile(low, run)) | (runs > np.tile(high, run)))
+    last = np.flatnonzero(((rest < low) | (rest > high)).any(axis=1))
+    rows = np.append(cells // max(len(low), 1), whole + last)
+    return rows[np.diff(rows, prepend=-1) > 0]
 
 
 @kernel

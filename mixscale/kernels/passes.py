@@ -14,8 +14,9 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.hard_tally import HardTally
 from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.lanes import ROWS
 from mixscale.kernels.outliers import ORDINARY, beyond_fences, costliest_columns, leave_out_costly
-from mixscale.kernels.patches import ROWS, Workspace, aligned
+from mixscale.kernels.patches import Workspace, aligned
 from mixscale.kernels.products import add_product_costs
 from mixscale.kernels.soft_tally import SoftTally
 from mixscale.kernels.totals import Totals

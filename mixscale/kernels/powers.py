@@ -3,11 +3,10 @@
 import math
 from typing import Any
 
-from mixscale.kernels.jit import inline
-from mixscale.kernels.patches import (
-    exponent,
+from mixscale.kernels.lanes import (
+    arithmetic,
+    exponent_and_mantissa,
     larger,
-    mantissa,
     multiply_add,
     nearest_whole,
     smaller,
@@ -18,19 +17,19 @@ from mixscale.kernels.patches import (
 LN2 = math.log(2)
 
 
-@inline
+@arithmetic
 def log2(x: Any) -> Any:
     """For positive x, by the series of 2 artanh((m - 1) / (m + 1)) in the mantissa m."""
-    m = mantissa(x)
+    exponent, m = exponent_and_mantissa(x)
     s = (m - 1) / (m + 1)
     square = s * s
     series = multiply_add(square, 2 / 7 / LN2, 2 / 5 / LN2)
     series = multiply_add(square, series, 2 / 3 / LN2)
     series = multiply_add(square, series, 2 / LN2)
-    return multiply_add(s, series, exponent(x))
+    return multiply_add(s, series, exponent)
 
 
-@inline
+@arithmetic
 def exp2(x: Any) -> Any:
     """By Taylor's series in the fraction. Results near underflow are zero: denormals are slow."""
     bounded = smaller(larger(x, -120), 120)
@@ -44,7 +43,7 @@ def exp2(x: Any) -> Any:
     return where_below(-120, x, times_power_of_two(multiply_add(f, series, 1), whole), 0)
 
 
-@inline
+@arithmetic
 def power(x: Any, p: Any) -> Any:
     """x ** p for a positive p; zero where x is zero or NaN."""
     return where_below(0, x, exp2(log2(x) * p), 0)

@@ -8,17 +8,8 @@ import numpy as np
 
 from mixscale.arrays import Array
 from mixscale.kernels.jit import kernel
-from mixscale.kernels.patches import (
-    Workspace,
-    absolute,
-    filled,
-    load,
-    multiply_add,
-    patch_rows,
-    store,
-    turn_columns,
-    where_below,
-)
+from mixscale.kernels.lanes import absolute, filled, multiply_add, where_below
+from mixscale.kernels.patches import Workspace, load, patch_rows, store, turn_columns
 
 
 def product_count(columns: int) -> int:

@@ -15,26 +15,28 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.jit import inline, kernel
-from mixscale.kernels.patches import (
+from mixscale.kernels.lanes import (
     ROWS,
     VECTORS,
-    Workspace,
     absolute,
-    aligned,
-    fetch_ahead,
     filled,
-    for_each_row,
     larger,
-    load,
-    look_up,
     multiply_add,
-    patch_rows,
     root,
     smaller,
+    where_below,
+)
+from mixscale.kernels.patches import (
+    Workspace,
+    aligned,
+    fetch_ahead,
+    for_each_row,
+    load,
+    look_up,
+    patch_rows,
     store,
     store_turned,
     turn_columns,
-    where_below,
 )
 from mixscale.kernels.powers import power
 

@@ -14,9 +14,8 @@ from mixscale.kernels.costs import Costs
 from mixscale.kernels.hard_tally import Tally, aligned_zeros, weight_of
 from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.jit import inline, kernel
+from mixscale.kernels.lanes import ROWS, VECTORS
 from mixscale.kernels.patches import (
-    ROWS,
-    VECTORS,
     Workspace,
     aligned,
     cells,
@@ -224,12 +223,5 @@ def tally_shared_levels(
                     weight_of(weights, place),
                     codes[place],
                 )
-                # Unrolled by hand, as in `tally_levels`.
-                j = 0
-                while j + 4 <= len(own):
-                    for i in range(4):
-                        add_shares(counts, own[np.uint64(j + i)], shares, weight)
-                    j += 4
-                while j < len(own):
-                    add_shares(counts, own[np.uint64(j)], shares, weight)
-                    j += 1
+                for j in range(len(own)):
+                    add_shares(counts, own[j], shares, weight)

@@ -15,6 +15,7 @@ from mixscale.kernels.intrinsics import (
     repeated,
     shuffled,
 )
+from mixscale.kernels.patches import groups_of
 
 # A strip is 16 float64 values in registers.
 STRIP = 16
@@ -70,33 +71,37 @@ def _add_to(call: IntrinsicCall, index: Any, a: Any, b: Any) -> None:
 @instruction(4, types.void)
 def add_shares(call: IntrinsicCall, builder: Any) -> None:
     """(float64 array, index, patch, float64 factor): add the patch's first group times the factor."""
-    shares = builder.fpext(builder.extract_value(call.values[2], 0), DOUBLES)
+    shares = builder.fpext(groups_of(builder, call.values[2])[0], DOUBLES)
     _add_to(call, call.number(1), shares, repeated(builder, call.values[3]))
 
 
-def _first_cells(call: IntrinsicCall, argument: int) -> Any:
-    cells = call.array(argument)
-    return call.builder.fpext(call.up_to_eight(cells.data, cells.nitems), DOUBLES)
+def _cells(call: IntrinsicCall) -> Any:
+    """A row's group of up to 8 cells, which the third to fifth arguments name."""
+    builder, row, group = call.builder, call.number(3), call.number(4)
+    width = builder.extract_value(call.array(2).shape, 1)
+    column = builder.mul(group, group.type(WIDTH))
+    first = call.item(2, builder.add(builder.mul(row, width), column))
+    return builder.fpext(call.up_to_eight(first, builder.sub(width, column)), DOUBLES)
 
 
-@instruction(3, types.void)
+@instruction(5, types.void)
 def add_plain_moments(call: IntrinsicCall, builder: Any) -> None:
-    """(float64 array, index, cells): add up to 8 cells to one group, and their squares to the next."""
-    values, index = _first_cells(call, 2), call.number(1)
+    """(float64 array, index, table, row, group): add those cells to one group, and their squares to the next."""
+    values, index = _cells(call), call.number(1)
     for i, factor in enumerate([DOUBLES(1.0), values]):
         _add_to(call, builder.add(index, index.type(i)), values, factor)
 
 
-@instruction(4, types.void)
+@instruction(6, types.void)
 def add_moments(call: IntrinsicCall, builder: Any) -> None:
-    """(float64 array, index, cells, float64 weight): add up to 8 cells of one row, a lane each.
+    """(float64 array, index, table, row, group, float64 weight): add those cells, a lane each.
 
     Three groups from the index on get the weight, the weighted cell and the weighted square.
     """
-    values = _first_cells(call, 2)
+    values = _cells(call)
     observed = builder.fcmp_ordered("==", values, values)
     values = builder.select(observed, values, DOUBLES(None))
-    weights = builder.select(observed, repeated(builder, call.values[3]), DOUBLES(None))
+    weights = builder.select(observed, repeated(builder, call.values[5]), DOUBLES(None))
     index = call.number(1)
     for i, factor in enumerate([DOUBLES(1.0), values, builder.fmul(values, values)]):
         _add_to(call, builder.add(index, index.type(i)), weights, factor)
