@@ -5,13 +5,14 @@ draft needs neither. Its numbers are centred but not scaled, and its codes are i
 """
 
 import pickle
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.columns.cells import BatchCells, Levels, frozen
+from mixscale.columns.bands import BatchCells, LevelBand
+from mixscale.columns.cells import frozen
 from mixscale.kernels.write_cells import put_offsets
 
 
@@ -23,7 +24,7 @@ class Draft:
     offsets: Array
     # Unsigned [column, row]: positions in the batch's own lists of names.
     positions: Array
-    # Those lists, as bytes, so that they count against the memory limit and can go to disk.
+    # The rest of each band of levels, as bytes, so that it counts against the memory limit and can go to disk.
     names: Array
     # As in a block.
     weights: Array
@@ -32,28 +33,31 @@ class Draft:
     def __len__(self) -> int:
         return self.offsets.shape[1]
 
-    def levels(self) -> list[Levels]:
-        """Each categorical column's cells."""
-        names = pickle.loads(self.names.data)
-        return [Levels(codes, *own) for codes, own in zip(self.positions, names, strict=True)]
+    def levels(self) -> Iterator[LevelBand]:
+        """The cells of the columns of levels."""
+        first = 0
+        for band in pickle.loads(self.names.data):
+            own = self.positions[first : (first := first + len(band.columns))]
+            yield band._replace(codes=frozen(own))
 
 
 @dataclass(frozen=True)
 class Drafter:
-    """Which columns a draft holds, in their order."""
+    """Drafts the batches of a survey."""
 
+    # Of the survey's numbers, in their order.
     origins: Mapping[str, float]
-    categorical: Sequence[str]
 
     def __call__(self, cells: BatchCells, first_row: int) -> Draft:
-        offsets = np.empty((len(self.origins), cells.rows), np.float32)
-        for own, (name, origin) in zip(offsets, self.origins.items(), strict=True):
-            put_offsets(frozen(cells.numbers[name]), origin, own)
-        levels = [cells.levels[name] for name in self.categorical]
-        narrowest = np.min_scalar_type(max((len(column.names) for column in levels), default=0))
-        positions = np.empty((len(levels), cells.rows), narrowest)
-        for own, column in zip(positions, levels, strict=True):
-            own[:] = column.codes
-        names = pickle.dumps([(column.names, column.kind) for column in levels])
+        offsets, first = np.empty((len(self.origins), cells.rows), np.float32), 0
+        for names, values in cells.numbers.items():
+            origins = np.array([self.origins[name] for name in names])
+            put_offsets(values, origins, offsets[first : (first := first + len(names))])
+        # Ordered levels are in the draft as numbers.
+        bands = [band for band in cells.levels if band.columns[0] not in self.origins]
+        positions = np.concatenate(
+            [np.empty((0, cells.rows), np.uint8), *(band.codes for band in bands)]
+        )
+        lists = pickle.dumps([band._replace(codes=np.empty(0)) for band in bands])
         weights = np.empty(0) if cells.weights is None else cells.weights.copy()
-        return Draft(offsets, positions, np.frombuffer(names, np.uint8), weights, first_row)
+        return Draft(offsets, positions, np.frombuffer(lists, np.uint8), weights, first_row)

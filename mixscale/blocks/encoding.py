@@ -11,29 +11,15 @@ import pyarrow as pa
 from mixscale.arrays import Array
 from mixscale.blocks.columns import CategoricalColumn, NumericColumn
 from mixscale.blocks.drafts import Draft, Drafter
-from mixscale.columns.cells import (
-    CellError,
-    Levels,
-    NumberReader,
-    frozen,
-    read_gaps,
-    read_levels,
-    read_row_weights,
-)
-from mixscale.columns.kinds import Kind
-from mixscale.columns.level_names import level_keys, strings
-from mixscale.columns.reading import Reading
+from mixscale.blocks.level_slots import LevelSlots
+from mixscale.columns.bands import LevelBand, bands_of, read_level_band, read_number_band
+from mixscale.columns.cells import CellError, frozen, read_gaps, read_row_weights
 from mixscale.columns.schema import Field
 from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.write_cells import put_levels, put_numbers, put_offsets, scale_offsets
+from mixscale.kernels.write_cells import TILE_ROWS, put_levels, put_numbers, put_offsets
 from mixscale.table.table import Partition
-
-# So many rows of a block stay in the processor's nearest caches while each column is written.
-_TILE_ROWS = 512
-# Each row's position in a short list, and each position's slot within the column.
-_Coded = tuple[Array, Array]
 
 
 @dataclass
@@ -48,6 +34,25 @@ class Oddities:
         return Oddities(
             self.gaps + other.gaps, self.unseen + other.unseen, self.infinite + other.infinite
         )
+
+    def count_numbers(
+        self, batch: pa.Table, columns: Sequence[NumericColumn], values: Array
+    ) -> None:
+        """Count the infinities, and the levels outside their order, among `values[column, row]`."""
+        infinite = np.logical_or.reduce(np.isinf(values), axis=1)
+        for column, own, any_infinite in zip(columns, values, infinite, strict=True):
+            if column.reader.order is not None:
+                self.unseen[column.name] += int(
+                    (np.isnan(own) & ~read_gaps(batch, column.name)).sum()
+                )
+            elif any_infinite:
+                self.infinite[column.name] += int(np.count_nonzero(np.isinf(own)))
+
+    def count_unseen(self, band: LevelBand, unknown: Array) -> None:
+        """Count the cells at the band's places that are `unknown`."""
+        for j in np.unique(band.owners()[unknown]):
+            cells = unknown[band.starts[j] :][band.codes[j]]
+            self.unseen[band.columns[j]] += int(np.count_nonzero(cells))
 
 
 @dataclass(frozen=True)
@@ -101,64 +106,79 @@ class Encoding:
 
     def finished(self, drafter: Drafter, draft: Draft) -> Block:
         """The block that `read` would give for the draft's batch. It shares no memory with the draft."""
-        places = {name: j for j, name in enumerate(drafter.origins)}
-        numbers = np.empty((len(draft), len(self.numeric)), np.float32)
-        gaps = self._scale(draft.offsets, [places[c.name] for c in self.numeric], numbers)
-        levels = dict(zip(drafter.categorical, draft.levels(), strict=True))
-        coded = (
-            _binned(column, draft.offsets[places[column.name]], column.bins.source.origin)
-            if column.bins
-            else self._places(levels[column.name], j, None)
-            for j, column in enumerate(self.categorical)
-        )
-        codes = self._codes(len(draft), coded, gaps)
-        return self._usable(
-            Block(numbers, codes, draft.weights.copy(), draft.first_row), gaps, None
-        )
+        block, gaps = self._empty(len(draft), draft.weights, draft.first_row)
+        places = {column.name: j for j, column in enumerate(self.numeric)}
+        columns = np.array([places.get(name, -1) for name in drafter.origins], np.intp)
+        self._put_numbers(draft.offsets, columns, block, gaps)
+        for band in draft.levels():
+            self._put_levels(band, block, gaps, None)
+        for j, source in self._binned:
+            offsets = draft.offsets[list(drafter.origins).index(source.name)]
+            self._put_bins(offsets, j, block, gaps)
+        return self._usable(block, self._by_name(gaps), None)
 
     def _encode(self, batch: pa.Table, first_row: int, oddities: Oddities | None) -> Block:
-        numbers = np.empty((batch.num_rows, len(self.numeric)), np.float32)
-        gaps = {}
-        if self.narrowed:
-            offsets = self._offsets(batch, self.numeric, oddities)
-            gaps = self._scale(offsets, range(len(offsets)), numbers)
-        else:
-            for j, numeric in enumerate(self.numeric):
-                values = self._numbers(batch, numeric.reader, oddities)
-                gaps[numeric.name] = put_numbers(values, numeric.origin, numeric.scale, numbers, j)
-        coded = (self._coded(batch, j, oddities) for j in range(len(self.categorical)))
-        codes = self._codes(batch.num_rows, coded, gaps)
+        rows, weights = batch.num_rows, read_row_weights(batch, self.row_weight)
+        block, gaps = self._empty(rows, np.empty(0) if weights is None else weights, first_row)
+        for band in bands_of(len(self.numeric), rows):
+            values = self._numbers(batch, self.numeric[band], oddities)
+            self._put_numbers(values, np.arange(band.start, band.stop), block, gaps)
+        names = [column.name for column in self.categorical if not column.bins]
+        for band in bands_of(len(names), rows):
+            self._put_levels(read_level_band(batch, names[band]), block, gaps, oddities)
+        for j, source in self._binned:
+            self._put_bins(self._numbers(batch, [source], oddities)[0], j, block, gaps)
         if oddities:
-            oddities.gaps.update(gaps)
-        weights = read_row_weights(batch, self.row_weight)
-        block = Block(numbers, codes, np.empty(0) if weights is None else weights.copy(), first_row)
-        return self._usable(block, gaps, batch)
+            oddities.gaps.update(self._by_name(gaps))
+        return self._usable(block, self._by_name(gaps), batch)
 
-    def _offsets(
+    def _empty(self, rows: int, weights: Array, first_row: int) -> tuple[Block, Array]:
+        """A block whose cells are still to be written, and a count of gaps for each of its columns."""
+        numbers = np.empty((rows, len(self.numeric)), np.float32)
+        codes = np.empty((rows, len(self.categorical)), self.slots.dtype)
+        return Block(numbers, codes, weights.copy(), first_row), np.zeros(
+            len(self.columns), np.intp
+        )
+
+    def _by_name(self, counts: Array) -> dict[str, int]:
+        return dict(zip((column.name for column in self.columns), counts.tolist(), strict=True))
+
+    def _numbers(
         self, batch: pa.Table, columns: Sequence[NumericColumn], oddities: Oddities | None
     ) -> Array:
-        offsets = np.empty((len(columns), batch.num_rows), np.float32)
-        for own, column in zip(offsets, columns, strict=True):
-            put_offsets(self._numbers(batch, column.reader, oddities), column.origin, own)
+        """The columns' values as [column, row]; their offsets, if numbers are `narrowed`."""
+        values = read_number_band(batch, [column.reader for column in columns], strict=False)
+        if oddities:
+            oddities.count_numbers(batch, columns, values)
+        if not self.narrowed:
+            return values
+        offsets = np.empty(values.shape, np.float32)
+        put_offsets(values, np.array([column.origin for column in columns], float), offsets)
         return offsets
 
-    def _scale(self, offsets: Array, chosen: Iterable[int], numbers: Array) -> dict[str, int]:
-        """Fill in the numbers. Returns each column's count of gaps."""
-        gaps, scales = np.zeros(len(self.numeric), np.intp), [c.scale for c in self.numeric]
-        room = np.empty(_TILE_ROWS, np.float32)
-        scale_offsets(
-            offsets, np.fromiter(chosen, np.intp), np.array(scales, float), numbers, gaps, room
-        )
-        return {c.name: count for c, count in zip(self.numeric, gaps.tolist(), strict=True)}
+    def _put_numbers(self, values: Array, columns: Array, block: Block, gaps: Array) -> None:
+        room = np.empty(TILE_ROWS, np.float32)
+        put_numbers(frozen(values), columns, *self._standards, block.numbers, gaps, room)
 
-    def _codes(self, rows: int, coded: Iterable[_Coded], gaps: dict[str, int]) -> Array:
-        """The block's codes. Each column's count of gaps is added to `gaps`."""
-        codes = np.empty((rows, len(self.categorical)), self.slots.dtype)
-        for j, (positions, places) in enumerate(coded):
-            slots = (places + self.slots.starts[j]).astype(codes.dtype)
-            count = put_levels(frozen(positions), slots, self.slots.gaps[j], codes, j)
-            gaps[self.categorical[j].name] = count
-        return codes
+    def _put_levels(
+        self, band: LevelBand, block: Block, gaps: Array, oddities: Oddities | None
+    ) -> None:
+        columns = self._level_slots.columns_of(band)
+        if columns.max() < 0:
+            return
+        slots, own_gaps = self._level_slots.slots_of(band), gaps[len(self.numeric) :]
+        put_levels(band.codes, columns, band.starts, slots, self.slots.gaps, block.codes, own_gaps)
+        if oddities:
+            oddities.count_unseen(band, slots == self.slots.rare[columns[band.owners()]])
+
+    def _put_bins(self, values: Array, j: int, block: Block, gaps: Array) -> None:
+        bins = self.categorical[j].bins
+        assert bins
+        edges = np.subtract(bins.edges, bins.source.origin if self.narrowed else 0.0)
+        finite = np.isfinite(values)
+        slots = self.slots.starts[j] + np.searchsorted(edges, values)
+        block.codes[:, j] = np.where(finite, slots, self.slots.gaps[j])
+        gaps[len(self.numeric) + j] = len(values) - np.count_nonzero(finite)
 
     def _usable(self, block: Block, gaps: dict[str, int], batch: pa.Table | None) -> Block:
         """The block without the rows that get no cluster, and with its gaps filled."""
@@ -170,37 +190,6 @@ class Encoding:
         if self.filler and any(gaps.values()):
             self.filler.fill(block)
         return block
-
-    def _numbers(self, batch: pa.Table, reader: NumberReader, oddities: Oddities | None) -> Array:
-        values = reader.read(batch, strict=False)
-        if oddities and reader.order is not None:
-            unseen = np.isnan(values) & ~read_gaps(batch, reader.name)
-            oddities.unseen[reader.name] += int(unseen.sum())
-        elif oddities:
-            oddities.infinite[reader.name] += int(np.count_nonzero(np.isinf(values)))
-        return frozen(values)
-
-    def _coded(self, batch: pa.Table, j: int, oddities: Oddities | None) -> _Coded:
-        column = self.categorical[j]
-        if not column.bins:
-            return self._places(read_levels(batch, column.name), j, oddities)
-        source = column.bins.source
-        if self.narrowed:
-            return _binned(column, self._offsets(batch, [source], oddities)[0], source.origin)
-        return _binned(column, self._numbers(batch, source.reader, oddities), 0.0)
-
-    def _places(self, levels: Levels, j: int, oddities: Oddities | None) -> _Coded:
-        column, count, kind = self.categorical[j], len(self.categorical[j].levels), levels.kind
-        places = levels.positions_in(self._keys[j], self.exact_levels)
-        if self.by_value and kind in (Kind.NUMBER, Kind.BOOLEAN) and (places == count).any():
-            spelled = strings(column.levels).dictionary_encode()
-            names = (
-                Reading(kind, levels=True, gap_words=()).level_names(spelled).dictionary_decode()
-            )
-            places = np.where(places == count, levels.positions_in(names, exact=True), places)
-        if oddities and (unknown := places == count).any():
-            oddities.unseen[column.name] += int(np.count_nonzero(unknown[levels.codes]))
-        return levels.codes, places
 
     def _unusable(self, batch: pa.Table, block: Block, gaps: dict[str, int]) -> Array | None:
         if self.missing == "error" and any(gaps.values()):
@@ -220,14 +209,15 @@ class Encoding:
         yield from (block.codes == self.slots.gaps.astype(block.codes.dtype)).T
 
     @cached_property
-    def _keys(self) -> list[pa.Array]:
-        return [
-            level_keys(strings(column.levels), self.exact_levels) for column in self.categorical
-        ]
+    def _standards(self) -> tuple[Array, Array]:
+        """What is taken off each numeric column, and what it is then divided by."""
+        origins = [0.0 if self.narrowed else column.origin for column in self.numeric]
+        return np.array(origins, float), np.array([column.scale for column in self.numeric], float)
 
+    @cached_property
+    def _binned(self) -> list[tuple[int, NumericColumn]]:
+        return [(j, column.bins.source) for j, column in enumerate(self.categorical) if column.bins]
 
-def _binned(column: CategoricalColumn, offsets: Array, origin: float) -> _Coded:
-    assert column.bins
-    bins = np.searchsorted(np.subtract(column.bins.edges, origin), offsets).astype(np.int32)
-    bins[~np.isfinite(offsets)] = len(column.levels) + 1
-    return bins, np.arange(len(column.levels) + 2)
+    @cached_property
+    def _level_slots(self) -> LevelSlots:
+        return LevelSlots(self.categorical, self.slots, self.exact_levels, self.by_value)

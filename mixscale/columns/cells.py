@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 from pyarrow import types
 
 from mixscale.arrays import Array
-from mixscale.columns.kinds import QUANTITIES, Kind, kind_of
-from mixscale.columns.level_names import as_text, level_keys, remembering_short_lists, strings
+from mixscale.columns.kinds import CODED_TEXT, QUANTITIES, Kind, kind_of
+from mixscale.columns.level_names import as_text, level_keys, strings
 from mixscale.errors import listing
 
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -35,7 +35,7 @@ class Levels(NamedTuple):
 
     def blank(self) -> Array:
         """For each position, whether it is a gap. Text that is only space is one too."""
-        return _blank(self.names)
+        return np.append(blank_names(self.names), True)
 
     def positions_in(self, keys: pa.Array, exact: bool) -> Array:
         """For each position, its level's place among `keys`; then 1 more if unknown, 2 if a gap."""
@@ -48,18 +48,9 @@ class Levels(NamedTuple):
         return self.names[int(self.codes[rows[0]])].as_py() if len(rows) else None
 
 
-@remembering_short_lists
-def _blank(names: pa.Array) -> Array:
-    return frozen(np.append(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(names))) == 0, True))
-
-
-class BatchCells(NamedTuple):
-    """A batch's columns, read as numbers or as levels."""
-
-    rows: int
-    numbers: dict[str, Array]
-    levels: dict[str, Levels]
-    weights: Array | None
+def blank_names(names: pa.Array) -> Array:
+    """Whether each name is only space."""
+    return to_numpy(pc.binary_length(pc.utf8_trim_whitespace(names))) == 0
 
 
 def frozen(values: Array) -> Array:
@@ -70,7 +61,10 @@ def frozen(values: Array) -> Array:
 
 
 def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
-    """A numeric Arrow array, with `gap` for its nulls. It is copied only where it must be."""
+    """A numeric Arrow array, with `gap` for its nulls. It is copied only where it must be.
+
+    For several columns of one length, joined, `gap` may be an array with a value for each.
+    """
     letter = "f" if types.is_floating(array.type) else "i"
     letter = "u" if types.is_unsigned_integer(array.type) else letter
     width = array.type.byte_width
@@ -84,7 +78,8 @@ def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
         first = array.offset % 8
         end = first + len(array)
         absent = np.unpackbits(~bits[: -(-end // 8)], count=end, bitorder="little")[first:]
-        values[np.flatnonzero(absent.view(bool))] = gap
+        nulls = np.flatnonzero(absent.view(bool))
+        values[nulls] = gap[nulls // (len(array) // len(gap))] if np.ndim(gap) else gap
     return values
 
 
@@ -121,22 +116,35 @@ def column_of(batch: pa.Table, name: str) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def read_levels(batch: pa.Table, name: str, narrow: bool = False) -> Levels:
-    """Any column of plain values as levels. Codes are int32, or with `narrow`, bytes if those do."""
+def coded_column(batch: pa.Table, name: str) -> tuple[pa.Array, pa.Array, Kind]:
+    """Any column of plain values as its positions, the names that they point to, and what it held."""
     array = column_of(batch, name)
-    kind = kind_of(array.type)
-    if types.is_null(array.type):
-        return Levels(np.zeros(len(array), np.int32), strings([]))
-    if not types.is_dictionary(array.type):
-        half = types.is_float16(array.type)
-        array = (array.cast(pa.float32()) if half else array).dictionary_encode()
-    names = as_text(array.dictionary)
+    if (stored := array.type) == CODED_TEXT:
+        return array.indices, array.dictionary, Kind.TEXT
+    if types.is_null(stored):
+        return pa.nulls(len(array), pa.int32()), strings([]), Kind.TEXT
+    if not types.is_dictionary(stored):
+        array = (
+            array.cast(pa.float32()) if types.is_float16(stored) else array
+        ).dictionary_encode()
+    return array.indices, as_text(array.dictionary), kind_of(stored)
+
+
+def check_utf8(column: str, names: pa.Array) -> None:
+    """Refuse a column whose names are not text."""
     try:
         names.validate(full=True)
     except pa.ArrowInvalid:
-        raise CellError(name, "holds text that is not UTF-8. Rewrite it, or --ignore it.") from None
-    dtype = np.uint8 if narrow and len(names) < 256 else np.int32
-    return Levels(to_numpy(array.indices, len(names), dtype), names, kind)
+        raise CellError(
+            column, "holds text that is not UTF-8. Rewrite it, or --ignore it."
+        ) from None
+
+
+def read_levels(batch: pa.Table, name: str) -> Levels:
+    """Any column of plain values as levels, with int32 codes."""
+    indices, names, kind = coded_column(batch, name)
+    check_utf8(name, names)
+    return Levels(to_numpy(indices, len(names), np.int32), names, kind)
 
 
 @dataclass(frozen=True)

@@ -26,6 +26,8 @@ def strings(values: Sequence[str]) -> pa.Array:
 
 def as_text(values: pa.Array) -> pa.Array:
     """Each value's name, the same whichever type holds it: 3, 3.0 and '3' are all '3'."""
+    if types.is_string(values.type):
+        return values
     if types.is_decimal(values.type):
         return pc.replace_substring_regex(values.cast(pa.string()), r"(\.\d*[1-9])0+$|\.0+$", r"\1")
     if types.is_floating(values.type):

@@ -43,8 +43,9 @@ def groups_of(builder: Any, patch: Any) -> list[Any]:
 
 
 def _joined(builder: Any, groups: list[Any]) -> Any:
-    halves = (shuffled(builder, *groups[i : i + 2], lanes=list(range(2 * WIDTH))) for i in (0, 2))
-    return shuffled(builder, *halves, lanes=list(range(ROWS)))
+    pairs = groups[:2], groups[2:]
+    first, second = (shuffled(builder, a, b, list(range(2 * WIDTH))) for a, b in pairs)
+    return shuffled(builder, first, second, list(range(ROWS)))
 
 
 @instruction(1, types.boolean)

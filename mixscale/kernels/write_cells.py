@@ -8,6 +8,7 @@ from mixscale.kernels.jit import inline, kernel
 # Only new rows can lie this many deviations out. The cap keeps their squares within float32.
 _FARTHEST = 1e12
 _LARGEST_FLOAT32 = 3e38
+TILE_ROWS = 256
 
 
 @inline
@@ -18,55 +19,68 @@ def _within(value: float, most: float) -> float:
 
 
 @kernel
-def put_numbers(values: Array, origin: float, scale: float, numbers: Array, column: int) -> int:
-    """Standardise in float64, then narrow. Returns the number of gaps, infinities included."""
-    gaps, inverse, cells = 0, 1 / scale, numbers[:, column]
-    for row in range(len(values)):
-        finite = abs(values[row]) < np.inf
-        cells[row] = _within((values[row] - origin) * inverse, _FARTHEST) if finite else np.nan
-        gaps += not finite
-    return gaps
+def put_offsets(values: Array, origins: Array, offsets: Array) -> None:
+    """Centre `values[column, row]` in float64, then narrow. An infinity becomes a gap."""
+    for j in range(len(values)):
+        origin = origins[j]
+        for row in range(values.shape[1]):
+            value = values[j, row]
+            offsets[j, row] = (
+                _within(value - origin, _LARGEST_FLOAT32) if abs(value) < np.inf else np.nan
+            )
 
 
 @kernel
-def put_offsets(values: Array, origin: float, offsets: Array) -> None:
-    """Centre in float64, then narrow. An infinity becomes a gap."""
-    for row in range(len(values)):
-        finite = abs(values[row]) < np.inf
-        offsets[row] = _within(values[row] - origin, _LARGEST_FLOAT32) if finite else np.nan
-
-
-@kernel
-def scale_offsets(
-    offsets: Array, chosen: Array, scales: Array, numbers: Array, gaps: Array, room: Array
+def put_numbers(
+    values: Array,
+    columns: Array,
+    origins: Array,
+    scales: Array,
+    numbers: Array,
+    gaps: Array,
+    room: Array,
 ) -> None:
-    """Fill each column of `numbers` from its chosen row of `offsets`, and count its gaps.
+    """Standardise `values[j, row]` in float64 into `numbers[row, columns[j]]`, unless that column is -1.
 
-    A run of each column is scaled into `room` first, since that much can use vector instructions.
+    Infinities count as gaps. A run of values is scaled into `room` first, since that much can use
+    vector instructions, and its rows of the block stay in the nearest cache while each column is written.
     """
     for first in range(0, len(numbers), len(room)):
-        tile = numbers[first : first + len(room)]
-        for j in range(len(chosen)):
-            given, cells, inverse, missing = (
-                offsets[chosen[j]][first:],
-                tile[:, j],
-                1 / scales[j],
-                0,
-            )
-            for row in range(len(tile)):
-                room[row] = _within(given[row] * inverse, _FARTHEST)
-                missing += given[row] != given[row]
-            for row in range(len(tile)):
-                cells[row] = room[row]
-            gaps[j] += missing
+        count = min(len(room), len(numbers) - first)
+        for j in range(len(columns)):
+            if columns[j] < 0:
+                continue
+            column, missing = np.uint64(columns[j]), 0
+            origin, inverse = origins[column], 1 / scales[column]
+            for row in range(count):
+                value = values[j, np.uint64(first + row)]
+                finite = abs(value) < np.inf
+                room[row] = _within((value - origin) * inverse, _FARTHEST) if finite else np.nan
+                missing += not finite
+            for row in range(count):
+                numbers[np.uint64(first + row), column] = room[row]
+            gaps[column] += missing
 
 
 @kernel
-def put_levels(positions: Array, slots: Array, gap: int, codes: Array, column: int) -> int:
-    """Map positions in a batch's dictionary to slots. Returns the number of gaps."""
-    gaps, cells = 0, codes[:, column]
-    for row in range(len(positions)):
-        slot = slots[np.uint32(positions[row])]
-        cells[row] = slot
-        gaps += slot == gap
-    return gaps
+def put_levels(
+    positions: Array,
+    columns: Array,
+    starts: Array,
+    slots: Array,
+    gap_slots: Array,
+    codes: Array,
+    gaps: Array,
+) -> None:
+    """Put `slots[starts[j] + positions[j, row]]` into `codes[row, columns[j]]`, unless that column is -1."""
+    for first in range(0, len(codes), TILE_ROWS):
+        for j in range(len(columns)):
+            if columns[j] < 0:
+                continue
+            column, missing = np.uint64(columns[j]), 0
+            start, gap = np.uint64(starts[j]), gap_slots[column]
+            for row in range(min(TILE_ROWS, len(codes) - first)):
+                place = np.uint64(first + row)
+                codes[place, column] = slot = slots[start + positions[j, place]]
+                missing += slot == gap
+            gaps[column] += missing

@@ -5,35 +5,24 @@ import importlib
 from collections.abc import Generator, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
-from types import ModuleType
 
 import numpy as np
 import pyarrow as pa
 
 from mixscale.arrays import Array
-from mixscale.columns.cells import (
+from mixscale.columns.bands import (
     BatchCells,
-    Levels,
-    NumberReader,
-    from_numpy,
-    read_gaps,
-    read_levels,
-    read_row_weights,
+    LevelBand,
+    bands_of,
+    read_level_band,
+    read_number_band,
 )
-from mixscale.columns.level_names import remembering_short_lists
+from mixscale.columns.cells import NumberReader, read_gaps, read_row_weights
 from mixscale.columns.schema import Field
-from mixscale.profile.distribution import Distribution
-from mixscale.profile.statistics import (
-    FEW_VALUES,
-    LevelSummary,
-    NumberSummary,
-    levels_to_track,
-    smallest_hashes,
-)
+from mixscale.profile.statistics import LevelSummary, NumberSummary
+from mixscale.profile.survey_levels import summarise_levels
+from mixscale.profile.survey_numbers import summarise_numbers, typical_values
 from mixscale.table.table import Partition
-
-_PROBED_ROWS = 4096
-_FEW_LEVELS = 100
 
 
 @dataclass(frozen=True)
@@ -85,9 +74,10 @@ class Survey:
         with closing(replace(self, fields=fields, levels=())._read(partition)) as batches:
             cells, counts = next(batches)
         rows = slice(None) if counts is None else counts
-        counted = {name: values[rows] for name, values in cells.numbers.items()}
         return {
-            name: _middle(_probe(values[np.isfinite(values)])) for name, values in counted.items()
+            name: typical
+            for names, values in cells.numbers.items()
+            for name, typical in zip(names, typical_values(values[:, rows]), strict=True)
         }
 
     def _read(self, partition: Partition) -> Generator[tuple[BatchCells, Array | None]]:
@@ -98,9 +88,28 @@ class Survey:
                 counts = ~np.logical_or.reduce(gaps) if gaps else None
                 if weights is not None:
                     counts = weights > 0 if counts is None else counts & (weights > 0)
-                numbers = {reader.name: reader.read(batch) for reader in self.numbers}
-                levels = {name: read_levels(batch, name, narrow=True) for name in self.levels}
-                yield BatchCells(batch.num_rows, numbers, levels, weights), counts
+                yield (
+                    BatchCells(batch.num_rows, self._numbers(batch), self._levels(batch), weights),
+                    counts,
+                )
+
+    def _numbers(self, batch: pa.Table) -> dict[tuple[str, ...], Array]:
+        bands = (self.numbers[band] for band in bands_of(len(self.numbers), batch.num_rows))
+        return {
+            tuple(r.name for r in readers): read_number_band(batch, readers) for readers in bands
+        }
+
+    def _levels(self, batch: pa.Table) -> list[LevelBand]:
+        """Ordered levels, which are also read as numbers, get bands of their own."""
+        ordered = {reader.name for reader in self.numbers}
+        groups = (
+            [name for name in self.levels if (name in ordered) == own] for own in (False, True)
+        )
+        return [
+            read_level_band(batch, names[band])
+            for names in groups
+            for band in bands_of(len(names), batch.num_rows)
+        ]
 
     def _summarise(self, cells: BatchCells, counts: Array | None) -> Profile:
         """`counts` says which rows count, unless all do."""
@@ -110,70 +119,14 @@ class Survey:
         if not total:
             return Profile(0, 0.0, {}, {})
         weights = None if cells.weights is None else cells.weights[rows]
-        numbers = {
-            name: self._numbers(engine, values[rows], weights)
-            for name, values in cells.numbers.items()
-        }
-        levels = {name: _levels(engine, own, rows, weights) for name, own in cells.levels.items()}
+        numbers: dict[str, NumberSummary] = {}
+        for names, values in cells.numbers.items():
+            found = summarise_numbers(engine, values[:, rows], weights, self.distributions)
+            numbers.update(zip(names, found, strict=True))
+        levels: dict[str, LevelSummary] = {}
+        for band in cells.levels:
+            levels.update(
+                zip(band.columns, summarise_levels(engine, band, rows, weights), strict=True)
+            )
+        levels = {name: levels[name] for name in self.levels}
         return Profile(total, float(total if weights is None else weights.sum()), numbers, levels)
-
-    def _numbers(self, engine: ModuleType, values: Array, weights: Array | None) -> NumberSummary:
-        moments = engine.moments(values, weights)
-        if moments.gaps:
-            finite = np.isfinite(values)
-            values, weights = values[finite], None if weights is None else weights[finite]
-        probe = _probe(values)
-        distinct = probe[np.append(True, probe[1:] != probe[:-1])[: len(probe)]]
-        return NumberSummary(
-            moments,
-            typical=_middle(probe),
-            probed=frozenset(distinct[: FEW_VALUES + 1].tolist()),
-            whole=bool(np.all(distinct == np.floor(distinct))),
-            repeats=len(distinct) < len(probe),
-            distribution=Distribution.of(values, weights) if self.distributions else None,
-        )
-
-
-def _probe(values: Array) -> Array:
-    return np.sort(values[:: len(values) // _PROBED_ROWS + 1])
-
-
-def _middle(probe: Array) -> float | None:
-    return float(probe[len(probe) // 2]) if len(probe) else None
-
-
-def _levels(
-    engine: ModuleType, levels: Levels, rows: Array | slice, weights: Array | None
-) -> LevelSummary:
-    table = engine.frequencies(levels.codes[rows], weights)
-    seen = ~levels.blank()[table.codes]
-    codes, totals = table.codes[seen], table.weights[seen]
-    sketch = {}
-    tracked = levels_to_track(levels.names.nbytes / max(len(levels.names), 1))
-    if len(codes) > tracked:
-        sketch["hashes"] = smallest_hashes(levels.names.take(from_numpy(codes)))
-        commonest = np.argsort(-totals, kind="stable")[:tracked]
-        codes, totals = codes[commonest], totals[commonest]
-    by_name: dict[str, float] = {}
-    for level, total in zip(_names_of(levels.names, codes), totals.tolist(), strict=True):
-        by_name[level] = by_name.get(level, 0.0) + total
-    return LevelSummary(
-        by_name,
-        observed=int(table.rows[seen].sum()),
-        gaps=int(table.rows[~seen].sum()),
-        weight=float(table.weights[seen].sum()),
-        self_pairs=float(table.self_pairs[seen].sum()),
-        **sketch,
-    )
-
-
-def _names_of(names: pa.Array, codes: Array) -> list[str]:
-    if len(names) > _FEW_LEVELS:
-        return names.take(from_numpy(codes)).to_pylist()
-    listed = _as_list(names)
-    return [listed[code] for code in codes.tolist()]
-
-
-@remembering_short_lists
-def _as_list(names: pa.Array) -> list[str]:
-    return names.to_pylist()

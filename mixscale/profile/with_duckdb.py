@@ -16,10 +16,10 @@ from mixscale.storage.duckdb_connection import connect
 _thread = threading.local()
 
 
-def moments(values: Array, weights: Array | None) -> Moments:
-    """Run sql/moments.sql."""
-    row = _run("moments", values, weights).fetchall()[0]
-    return Moments(*row) if row[0] else Moments(*row[:3])
+def moments(values: Array, weights: Array | None) -> list[Moments]:
+    """Run sql/moments.sql on each column of `values[column, row]`."""
+    rows = (_run("moments", column, weights).fetchall()[0] for column in values)
+    return [Moments(*row) if row[0] else Moments(*row[:3]) for row in rows]
 
 
 def frequencies(codes: Array, weights: Array | None) -> Frequencies:

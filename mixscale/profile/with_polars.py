@@ -7,33 +7,58 @@ import numpy as np
 import polars as pl
 
 from mixscale.arrays import Array
+from mixscale.columns.cells import from_numpy
 from mixscale.profile.statistics import Frequencies, Moments
 
-# Up to this many codes, in a long enough batch, comparing bytes with each is quicker than hashing.
+# Up to this many codes, in a long enough batch, comparing bytes with each is quicker than counting them one by one.
 _FEW_CODES, _ROWS_PER_CODE = 64, 2000
-# A wide table's batches are short. On fewer rows than this, calling Polars takes longer than counting.
-_WORTH_A_CALL = 2**15
 
 
-def moments(values: Array, weights: Array | None) -> Moments:
-    """What sql/moments.sql gives."""
-    column, finite, infinite = pl.Series(values), None, 0
-    mean: Any = column.mean()
+def moments(values: Array, weights: Array | None) -> list[Moments]:
+    """What sql/moments.sql gives for each column of `values[column, row]`."""
+    if weights is not None:
+        return [_weighted(pl.Series(column), pl.Series(weights)) for column in values]
+    # Each item of this series is a whole column, so one call works on them all.
+    columns, rows = pl.Series(values).arr, values.shape[1]
+    means, observed, infinite = columns.mean().to_list(), [rows] * len(values), [0] * len(values)
     # Only finite values have a finite mean, and that is far quicker than testing each.
-    if not math.isfinite(mean or 0.0):
-        finite = column.is_finite()
-        infinite, column = int(column.is_infinite().sum()), column.filter(finite)
-        mean = column.mean()
-    counts = len(column), len(values) - len(column), infinite
+    if not all(math.isfinite(mean or 0.0) for mean in means):
+        finite = np.isfinite(values)
+        columns = pl.Series(from_numpy(values.ravel(), finite.ravel())).reshape(values.shape).arr
+        means, observed, infinite = (
+            columns.mean().to_list(),
+            _count(finite),
+            _count(np.isinf(values)),
+        )
+    others = (found.to_list() for found in (columns.var(ddof=0), columns.min(), columns.max()))
+    return [
+        Moments(n, rows - n, infinities, float(n), float(n), mean, variance * n, lowest, highest)
+        if n
+        else Moments(0, rows, infinities)
+        for n, infinities, mean, variance, lowest, highest in zip(
+            observed, infinite, means, *others, strict=True
+        )
+    ]
+
+
+def _count(marks: Array) -> list[int]:
+    # Along an axis, NumPy counts several times more slowly.
+    return (
+        [int(np.count_nonzero(marks))]
+        if len(marks) == 1
+        else marks.sum(axis=1, dtype=np.int32).tolist()
+    )
+
+
+def _weighted(cells: pl.Series, weights: pl.Series) -> Moments:
+    finite = cells.is_finite()
+    column, weight = cells.filter(finite), weights.filter(finite)
+    counts = len(column), len(cells) - len(column), int(cells.is_infinite().sum())
     if column.is_empty():
         return Moments(*counts)
-    if weights is None:
-        totals = [len(column), len(column), mean, column.var(ddof=0) * len(column)]  # type: ignore[operator]
-    else:
-        weight = pl.Series(weights) if finite is None else pl.Series(weights).filter(finite)
-        mean = (weight * column).sum() / weight.sum()  # type: ignore[operator]
-        squares = (weight * (column - mean) * (column - mean)).sum()
-        totals = [weight.sum(), (weight * weight.clip(upper_bound=1)).sum(), mean, squares]
+    mean: Any = (weight * column).sum() / weight.sum()  # type: ignore[operator]
+    squares = (weight * (column - mean) * (column - mean)).sum()
+    totals = [weight.sum(), (weight * weight.clip(upper_bound=1)).sum(), mean, squares]
     return Moments(*counts, *map(float, [*totals, column.min(), column.max()]))  # type: ignore[arg-type]
 
 
@@ -53,13 +78,9 @@ def frequencies(codes: Array, weights: Array | None) -> Frequencies:
 
 def _counts(codes: Array) -> tuple[Array, Array]:
     """The codes that occur, in order, and how often."""
-    if len(codes) < _WORTH_A_CALL:
-        rows = np.bincount(codes)
-        return np.flatnonzero(rows), rows[rows > 0]
-    if (count := int(codes.max()) + 1) <= min(_FEW_CODES, len(codes) // _ROWS_PER_CODE):
+    if (count := int(codes.max(initial=0)) + 1) <= min(_FEW_CODES, len(codes) // _ROWS_PER_CODE):
         column = pl.Series(codes.astype(np.uint8, copy=False))
         rows = np.array([(column == code).sum() for code in range(count)])
-        return np.flatnonzero(rows), rows[rows > 0]
-    found, rows = (column.to_numpy() for column in pl.Series("value", codes).value_counts())
-    order = np.argsort(found)
-    return found[order], rows[order]
+    else:
+        rows = np.bincount(codes)
+    return np.flatnonzero(rows), rows[rows > 0]

@@ -25,7 +25,7 @@ def test_merged_moments_equal_numpys(engine, cells, weighted, offset):
     x, w = np.array(cells).T.copy()
     x, half, seen = x + offset, len(x) // 2, np.isfinite(x)
     halves = [
-        engine.moments(x[part], w[part] if weighted else None)
+        engine.moments(x[None, part], w[part] if weighted else None)[0]
         for part in (slice(half), slice(half, None))
     ]
     found = halves[0].merge(halves[1])

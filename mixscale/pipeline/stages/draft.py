@@ -44,9 +44,9 @@ class DraftSurvey:
         # These are the columns' origins, unless a column has no value in the first batch.
         typical = survey.first_typical_values(partitions[0])
         origins = {name: value or 0.0 for name, value in typical.items()}
-        drafter = Drafter(origins, [name for name in survey.levels if name not in origins])
-        size = 4 * len(origins) + len(drafter.categorical) + 8 * (survey.row_weight is not None)
-        self.drafts = Drafts(job.shelf(size), drafter)
+        categorical = sum(name not in origins for name in survey.levels)
+        size = 4 * len(origins) + categorical + 8 * (survey.row_weight is not None)
+        self.drafts = Drafts(job.shelf(size), Drafter(origins))
         task = partial(_survey_and_draft, survey, *self.drafts)
         return job.runner.fold(title, task, partitions, Profile.merge)
 
