@@ -2,7 +2,8 @@
 
 import math
 import threading
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import chain
 from typing import Any, TypeVar
 
 from mixscale import cancellation
@@ -67,26 +68,27 @@ class BlockCache:
                 self._partitions[partition] = entries
 
     def used_up(
-        self, partition: Hashable, convert: Callable[[Any], Record]
+        self, shares: Sequence[Hashable], convert: Callable[[list[Any]], list[Record]]
     ) -> Iterator[Record] | None:
-        """Take a partition's drafts out, if they are here, and convert them one by one.
+        """Take a partition's drafts out, and convert them if every share of its columns is here.
 
-        Each one's room is free again before its result is given, so the result can take its place.
+        They are converted one from each share at a time. Their room is free again before the
+        results are given, so the results can take their place.
         """
         with self._lock:
-            entries = self._partitions.pop(partition, None)
+            kept = [self._partitions.pop(name, None) for name in shares]
+        present = [entries for entries in kept if entries is not None]
+        if len(present) < len(kept):
+            self._free([entry for entries in present for entry in entries])
+            return None
 
-        def converted(entry: Any) -> Record:
-            result = convert(self._loaded(entry))
-            with self._lock:
-                if isinstance(entry, Spilled):
-                    self._file.free(entry)
-                elif self._memory:
-                    self._held -= _size(entry)
-                    self._shared.give_back(_size(entry))
-            return result
+        def converted(entries: list[Any]) -> list[Record]:
+            results = convert([self._loaded(entry) for entry in entries])
+            self._free(entries)
+            return results
 
-        return None if entries is None else (converted(entries.pop(0)) for _ in range(len(entries)))
+        steps = (converted([entries.pop(0) for entries in present]) for _ in range(len(present[0])))
+        return chain.from_iterable(steps)
 
     def aside(self, name: bytes) -> "BlockCache":
         """A second cache, for blocks derived from these. Asking by a new name empties it."""
@@ -134,6 +136,15 @@ class BlockCache:
             self._file.close()
             if self._aside:
                 self._aside[1].close()
+
+    def _free(self, entries: list[Any]) -> None:
+        with self._lock:
+            for entry in entries:
+                if isinstance(entry, Spilled):
+                    self._file.free(entry)
+                elif self._memory:
+                    self._held -= _size(entry)
+                    self._shared.give_back(_size(entry))
 
     def _loaded(self, entry: Any) -> Any:
         cancellation.check()

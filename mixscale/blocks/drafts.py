@@ -5,7 +5,7 @@ draft needs neither. Its numbers are centred but not scaled, and its codes are i
 """
 
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +18,7 @@ from mixscale.kernels.write_cells import put_offsets
 
 @dataclass(frozen=True)
 class Draft:
-    """One batch."""
+    """One batch, or a share of the columns of a long one."""
 
     # float32 [column, row]: each value less its column's origin, and NaN for a gap.
     offsets: Array
@@ -29,9 +29,9 @@ class Draft:
     # As in a block.
     weights: Array
     first_row: int
-
-    def __len__(self) -> int:
-        return self.offsets.shape[1]
+    # The names of the columns of `offsets`, and the rows of each block that is to be made.
+    numeric: tuple[str, ...]
+    sizes: Sequence[int]
 
     def levels(self) -> Iterator[LevelBand]:
         """The cells of the columns of levels."""
@@ -41,23 +41,22 @@ class Draft:
             yield band._replace(codes=frozen(own))
 
 
-@dataclass(frozen=True)
-class Drafter:
-    """Drafts the batches of a survey."""
-
-    # Of the survey's numbers, in their order.
-    origins: Mapping[str, float]
-
-    def __call__(self, cells: BatchCells, first_row: int) -> Draft:
-        offsets, first = np.empty((len(self.origins), cells.rows), np.float32), 0
-        for names, values in cells.numbers.items():
-            origins = np.array([self.origins[name] for name in names])
-            put_offsets(values, origins, offsets[first : (first := first + len(names))])
-        # Ordered levels are in the draft as numbers.
-        bands = [band for band in cells.levels if band.columns[0] not in self.origins]
-        positions = np.concatenate(
-            [np.empty((0, cells.rows), np.uint8), *(band.codes for band in bands)]
-        )
-        lists = pickle.dumps([band._replace(codes=np.empty(0)) for band in bands])
-        weights = np.empty(0) if cells.weights is None else cells.weights.copy()
-        return Draft(offsets, positions, np.frombuffer(lists, np.uint8), weights, first_row)
+def drafted(
+    cells: BatchCells, origins: Mapping[str, float], first_row: int, sizes: Sequence[int]
+) -> Draft:
+    """A batch's draft. `origins` has one for each of its numeric columns."""
+    numeric = tuple(name for names in cells.numbers for name in names)
+    offsets, first = np.empty((len(numeric), cells.rows), np.float32), 0
+    for names, values in cells.numbers.items():
+        own = np.array([origins[name] for name in names])
+        put_offsets(values, own, offsets[first : (first := first + len(names))])
+    # Ordered levels are in the draft as numbers.
+    bands = [band for band in cells.levels if band.columns[0] not in origins]
+    positions = np.concatenate(
+        [np.empty((0, cells.rows), np.uint8), *(band.codes for band in bands)]
+    )
+    lists = np.frombuffer(
+        pickle.dumps([band._replace(codes=np.empty(0)) for band in bands]), np.uint8
+    )
+    weights = np.empty(0) if cells.weights is None else cells.weights.copy()
+    return Draft(offsets, positions, lists, weights, first_row, numeric, sizes)

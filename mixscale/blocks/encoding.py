@@ -10,15 +10,16 @@ import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.blocks.columns import CategoricalColumn, NumericColumn
-from mixscale.blocks.drafts import Draft, Drafter
+from mixscale.blocks.drafts import Draft
 from mixscale.blocks.level_slots import LevelSlots
+from mixscale.blocks.unfilled import Unfilled
 from mixscale.columns.bands import LevelBand, bands_of, read_level_band, read_number_band
-from mixscale.columns.cells import CellError, frozen, read_gaps, read_row_weights
+from mixscale.columns.cells import CellError, read_gaps, read_row_weights
 from mixscale.columns.schema import Field
 from mixscale.filling.constants import Constants
 from mixscale.filling.donors import Donors
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.write_cells import TILE_ROWS, put_levels, put_numbers, put_offsets
+from mixscale.kernels.write_cells import put_offsets
 from mixscale.table.table import Partition
 
 
@@ -104,41 +105,45 @@ class Encoding:
                 yield batch, self._encode(batch, row, oddities)
                 row += batch.num_rows
 
-    def finished(self, drafter: Drafter, draft: Draft) -> Block:
-        """The block that `read` would give for the draft's batch. It shares no memory with the draft."""
-        block, gaps = self._empty(len(draft), draft.weights, draft.first_row)
+    def finished(self, drafts: Sequence[Draft]) -> list[Block]:
+        """The blocks that `read` would give for the drafts' rows. They share no memory with the drafts.
+
+        Each draft has the same rows, and a share of the columns.
+        """
+        first, binned = drafts[0], {source.name: j for j, source in self._binned}
+        unfilled = self._unfilled(first.sizes, first.weights, first.first_row)
         places = {column.name: j for j, column in enumerate(self.numeric)}
-        columns = np.array([places.get(name, -1) for name in drafter.origins], np.intp)
-        self._put_numbers(draft.offsets, columns, block, gaps)
-        for band in draft.levels():
-            self._put_levels(band, block, gaps, None)
-        for j, source in self._binned:
-            offsets = draft.offsets[list(drafter.origins).index(source.name)]
-            self._put_bins(offsets, j, block, gaps)
-        return self._usable(block, self._by_name(gaps), None)
+        for draft in drafts:
+            columns = np.array([places.get(name, -1) for name in draft.numeric], np.intp)
+            unfilled.put_numbers(draft.offsets, columns, *self._standards)
+            for band in draft.levels():
+                self._put_levels(band, unfilled, None)
+            for name, offsets in zip(draft.numeric, draft.offsets, strict=True):
+                if name in binned:
+                    unfilled.put_bins(offsets, binned[name], self._edges(binned[name]))
+        return [
+            self._usable(block, self._by_name(gaps), None)
+            for block, gaps in zip(unfilled.blocks, unfilled.gaps, strict=True)
+        ]
 
     def _encode(self, batch: pa.Table, first_row: int, oddities: Oddities | None) -> Block:
         rows, weights = batch.num_rows, read_row_weights(batch, self.row_weight)
-        block, gaps = self._empty(rows, np.empty(0) if weights is None else weights, first_row)
+        unfilled = self._unfilled([rows], np.empty(0) if weights is None else weights, first_row)
         for band in bands_of(len(self.numeric), rows):
             values = self._numbers(batch, self.numeric[band], oddities)
-            self._put_numbers(values, np.arange(band.start, band.stop), block, gaps)
+            unfilled.put_numbers(values, np.arange(band.start, band.stop), *self._standards)
         names = [column.name for column in self.categorical if not column.bins]
         for band in bands_of(len(names), rows):
-            self._put_levels(read_level_band(batch, names[band]), block, gaps, oddities)
+            self._put_levels(read_level_band(batch, names[band]), unfilled, oddities)
         for j, source in self._binned:
-            self._put_bins(self._numbers(batch, [source], oddities)[0], j, block, gaps)
+            unfilled.put_bins(self._numbers(batch, [source], oddities)[0], j, self._edges(j))
+        gaps = self._by_name(unfilled.gaps[0])
         if oddities:
-            oddities.gaps.update(self._by_name(gaps))
-        return self._usable(block, self._by_name(gaps), batch)
+            oddities.gaps.update(gaps)
+        return self._usable(unfilled.blocks[0], gaps, batch)
 
-    def _empty(self, rows: int, weights: Array, first_row: int) -> tuple[Block, Array]:
-        """A block whose cells are still to be written, and a count of gaps for each of its columns."""
-        numbers = np.empty((rows, len(self.numeric)), np.float32)
-        codes = np.empty((rows, len(self.categorical)), self.slots.dtype)
-        return Block(numbers, codes, weights.copy(), first_row), np.zeros(
-            len(self.columns), np.intp
-        )
+    def _unfilled(self, sizes: Sequence[int], weights: Array, first_row: int) -> Unfilled:
+        return Unfilled(sizes, len(self.numeric), self.slots, weights, first_row)
 
     def _by_name(self, counts: Array) -> dict[str, int]:
         return dict(zip((column.name for column in self.columns), counts.tolist(), strict=True))
@@ -156,29 +161,20 @@ class Encoding:
         put_offsets(values, np.array([column.origin for column in columns], float), offsets)
         return offsets
 
-    def _put_numbers(self, values: Array, columns: Array, block: Block, gaps: Array) -> None:
-        room = np.empty(TILE_ROWS, np.float32)
-        put_numbers(frozen(values), columns, *self._standards, block.numbers, gaps, room)
-
-    def _put_levels(
-        self, band: LevelBand, block: Block, gaps: Array, oddities: Oddities | None
-    ) -> None:
+    def _put_levels(self, band: LevelBand, unfilled: Unfilled, oddities: Oddities | None) -> None:
         columns = self._level_slots.columns_of(band)
         if columns.max() < 0:
             return
-        slots, own_gaps = self._level_slots.slots_of(band), gaps[len(self.numeric) :]
-        put_levels(band.codes, columns, band.starts, slots, self.slots.gaps, block.codes, own_gaps)
+        slots = self._level_slots.slots_of(band)
+        unfilled.put_levels(band, columns, slots)
         if oddities:
             oddities.count_unseen(band, slots == self.slots.rare[columns[band.owners()]])
 
-    def _put_bins(self, values: Array, j: int, block: Block, gaps: Array) -> None:
+    def _edges(self, j: int) -> Array:
+        """The edges of a column's bins, in the units that `_numbers` gives."""
         bins = self.categorical[j].bins
         assert bins
-        edges = np.subtract(bins.edges, bins.source.origin if self.narrowed else 0.0)
-        finite = np.isfinite(values)
-        slots = self.slots.starts[j] + np.searchsorted(edges, values)
-        block.codes[:, j] = np.where(finite, slots, self.slots.gaps[j])
-        gaps[len(self.numeric) + j] = len(values) - np.count_nonzero(finite)
+        return np.subtract(bins.edges, bins.source.origin if self.narrowed else 0.0)
 
     def _usable(self, block: Block, gaps: dict[str, int], batch: pa.Table | None) -> Block:
         """The block without the rows that get no cluster, and with its gaps filled."""

@@ -33,6 +33,7 @@ def put_offsets(values: Array, origins: Array, offsets: Array) -> None:
 @kernel
 def put_numbers(
     values: Array,
+    skip: int,
     columns: Array,
     origins: Array,
     scales: Array,
@@ -40,7 +41,7 @@ def put_numbers(
     gaps: Array,
     room: Array,
 ) -> None:
-    """Standardise `values[j, row]` in float64 into `numbers[row, columns[j]]`, unless that column is -1.
+    """Standardise `values[j, skip + row]` in float64 into `numbers[row, columns[j]]`, unless that column is -1.
 
     Infinities count as gaps. A run of values is scaled into `room` first, since that much can use
     vector instructions, and its rows of the block stay in the nearest cache while each column is written.
@@ -53,7 +54,7 @@ def put_numbers(
             column, missing = np.uint64(columns[j]), 0
             origin, inverse = origins[column], 1 / scales[column]
             for row in range(count):
-                value = values[j, np.uint64(first + row)]
+                value = values[j, np.uint64(skip + first + row)]
                 finite = abs(value) < np.inf
                 room[row] = _within((value - origin) * inverse, _FARTHEST) if finite else np.nan
                 missing += not finite
@@ -65,6 +66,7 @@ def put_numbers(
 @kernel
 def put_levels(
     positions: Array,
+    skip: int,
     columns: Array,
     starts: Array,
     slots: Array,
@@ -72,7 +74,7 @@ def put_levels(
     codes: Array,
     gaps: Array,
 ) -> None:
-    """Put `slots[starts[j] + positions[j, row]]` into `codes[row, columns[j]]`, unless that column is -1."""
+    """Put `slots[starts[j] + positions[j, skip + row]]` into `codes[row, columns[j]]`, unless that is -1."""
     for first in range(0, len(codes), TILE_ROWS):
         for j in range(len(columns)):
             if columns[j] < 0:
@@ -81,6 +83,6 @@ def put_levels(
             start, gap = np.uint64(starts[j]), gap_slots[column]
             for row in range(min(TILE_ROWS, len(codes) - first)):
                 place = np.uint64(first + row)
-                codes[place, column] = slot = slots[start + positions[j, place]]
+                codes[place, column] = slot = slots[start + positions[j, np.uint64(skip) + place]]
                 missing += slot == gap
             gaps[column] += missing

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mixscale.arrays import Array
 from mixscale.blocks.cache import Allowance, BlockCache
-from mixscale.blocks.drafts import Draft, Drafter
+from mixscale.blocks.drafts import Draft
 from mixscale.blocks.encoding import Encoding
 from mixscale.columns.schema import Field
 from mixscale.kernels.block import Block
@@ -111,10 +111,10 @@ class Shelf:
                 cache = _CACHES[self.owner, self.key] = self.room.cache(self.owner, self.release)
             return cache
 
-    def keep_drafts(self, partition: Partition, drafts: Iterator[Draft]) -> None:
-        """Keep a partition's drafts, in place of any that an earlier try of the task left."""
-        cache, name = self.cache(), (_DRAFTS, partition.index)
-        deque(cache.used_up(name, lambda _: None) or (), 0)
+    def keep_drafts(self, partition: Partition, share: int, drafts: Iterator[Draft]) -> None:
+        """Keep the drafts of a share of a partition, in place of any that an earlier try of the task left."""
+        cache, name = self.cache(), (_DRAFTS, partition.index, share)
+        deque(cache.used_up([name], lambda _: []) or (), 0)
         deque(cache.blocks(name, lambda: drafts), 0)
 
     def release(self) -> None:
@@ -131,8 +131,8 @@ class BlockSource:
     fields: tuple[Field, ...]
     # None where blocks are needed only once.
     shelf: Shelf | None
-    # What made the drafts on the shelf, if it has any.
-    drafter: Drafter | None = None
+    # If the shelf has drafts: into how many shares they cut the columns.
+    shares: int = 0
 
     def blocks(self, partition: Partition) -> Iterator[Block]:
         if self.shelf is None:
@@ -151,9 +151,8 @@ class BlockSource:
         return (block for _, block in self.encoding.read(partition, self.fields))
 
     def _built(self, partition: Partition) -> Iterator[Block]:
-        finished = self.drafter and self.cache().used_up(
-            (_DRAFTS, partition.index), partial(self.encoding.finished, self.drafter)
-        )
+        names = [(_DRAFTS, partition.index, share) for share in range(self.shares)]
+        finished = self.cache().used_up(names, self.encoding.finished) if names else None
         with partition.blamed():
             yield from finished or self._read(partition)
         partition.let_go()

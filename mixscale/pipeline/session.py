@@ -9,7 +9,6 @@ from functools import partial
 from typing import Any, NamedTuple
 
 from mixscale import __version__
-from mixscale.blocks.drafts import Drafter
 from mixscale.blocks.encoding import Encoding
 from mixscale.columns.names import split_names
 from mixscale.columns.remembered import Remembered
@@ -43,10 +42,10 @@ _SPARE_DISK = 0.1
 
 
 class Drafts(NamedTuple):
-    """Where a table's drafts are, and what made them."""
+    """Where a table's drafts are, and into how many shares they cut its columns."""
 
     shelf: Shelf
-    drafter: Drafter
+    shares: int
 
 
 @dataclass(frozen=True)
@@ -96,8 +95,8 @@ class Session:
     ) -> TableRows:
         """The table as blocks, cached within the memory limit until the session ends."""
         fields = tuple(self.table.fields[name] for name in encoding.inputs)
-        shelf, drafter = drafts or (self.shelf(encoding.bytes_per_row) if cached else None, None)
-        source = BlockSource(encoding, fields, shelf, drafter)
+        shelf, shares = drafts or (self.shelf(encoding.bytes_per_row) if cached else None, 0)
+        source = BlockSource(encoding, fields, shelf, shares)
         return TableRows(self.runner, self.table.partitions, source)
 
     def shelf(self, bytes_per_row: int) -> Shelf:

@@ -2,8 +2,7 @@
 
 import functools
 import importlib
-from collections.abc import Generator, Iterator
-from contextlib import closing
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,6 +43,12 @@ class Profile:
             {name: mine.merge(other.levels[name]) for name, mine in self.levels.items()},
         )
 
+    def beside(self, other: "Profile") -> "Profile":
+        """These columns, and then the other's, which has the same rows."""
+        return replace(
+            self, numbers=self.numbers | other.numbers, levels=self.levels | other.levels
+        )
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -59,20 +64,32 @@ class Survey:
     distributions: bool = False
 
     def __call__(self, partition: Partition) -> Profile:
-        return functools.reduce(Profile.merge, (found for found, _ in self.batches(partition)))
+        with partition.blamed():
+            batches = partition.read(self.fields)
+            return functools.reduce(Profile.merge, (self.of(batch)[0] for batch in batches))
 
-    def batches(self, partition: Partition) -> Iterator[tuple[Profile, BatchCells]]:
-        """Each batch's profile, and the cells that it was made from."""
-        return ((self._summarise(cells, counts), cells) for cells, counts in self._read(partition))
+    def of(self, batch: pa.Table) -> tuple[Profile, BatchCells]:
+        """A batch's profile, and the cells that it was made from."""
+        cells, counts = self._read(batch)
+        return self._summarise(cells, counts), cells
+
+    def only(self, names: Collection[str]) -> "Survey":
+        """The survey of these columns alone. The same rows count."""
+        wanted = {self.row_weight, *self.required, *names}
+        return replace(
+            self,
+            fields=tuple(field for field in self.fields if field.name in wanted),
+            numbers=tuple(reader for reader in self.numbers if reader.name in names),
+            levels=tuple(name for name in self.levels if name in names),
+        )
 
     def first_typical_values(self, partition: Partition) -> dict[str, float | None]:
         """What the first batch's profile would give, at the cost of its numbers alone."""
-        wanted = {self.row_weight, *self.required, *(reader.name for reader in self.numbers)}
-        fields = tuple(field for field in self.fields if field.name in wanted)
-        if not fields:
+        if not self.numbers:
             return {}
-        with closing(replace(self, fields=fields, levels=())._read(partition)) as batches:
-            cells, counts = next(batches)
+        numbers = replace(self.only({reader.name for reader in self.numbers}), levels=())
+        with partition.blamed():
+            cells, counts = numbers._read(next(partition.read(numbers.fields)))
         rows = slice(None) if counts is None else counts
         return {
             name: typical
@@ -80,18 +97,16 @@ class Survey:
             for name, typical in zip(names, typical_values(values[:, rows]), strict=True)
         }
 
-    def _read(self, partition: Partition) -> Generator[tuple[BatchCells, Array | None]]:
-        with partition.blamed():
-            for batch in partition.read(self.fields):
-                weights = read_row_weights(batch, self.row_weight)
-                gaps = [read_gaps(batch, name) for name in self.required]
-                counts = ~np.logical_or.reduce(gaps) if gaps else None
-                if weights is not None:
-                    counts = weights > 0 if counts is None else counts & (weights > 0)
-                yield (
-                    BatchCells(batch.num_rows, self._numbers(batch), self._levels(batch), weights),
-                    counts,
-                )
+    def _read(self, batch: pa.Table) -> tuple[BatchCells, Array | None]:
+        """The cells, and which rows count unless all do."""
+        weights = read_row_weights(batch, self.row_weight)
+        gaps = [read_gaps(batch, name) for name in self.required]
+        counts = ~np.logical_or.reduce(gaps) if gaps else None
+        if weights is not None:
+            counts = weights > 0 if counts is None else counts & (weights > 0)
+        return BatchCells(
+            batch.num_rows, self._numbers(batch), self._levels(batch), weights
+        ), counts
 
     def _numbers(self, batch: pa.Table) -> dict[tuple[str, ...], Array]:
         bands = (self.numbers[band] for band in bands_of(len(self.numbers), batch.num_rows))

@@ -1,6 +1,6 @@
 """A table: its columns, and its rows cut into partitions that can be read anywhere."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -48,20 +48,37 @@ class Partition:
         if self.kept:
             self.kept.drop(self.index)
 
-    def _decoded(self, fields: list[Field]) -> Iterator[pa.Table]:
+    def stored(self, fields: Sequence[Field], times: int = 1) -> Iterator[tuple[pa.Table, Piece]]:
+        """Each piece's batches as it stores them; or batches that are so many times as long."""
         names = list(dict.fromkeys(field.source or field.name for field in fields))
+        for piece in self.pieces:
+            for batch in piece.read(
+                names, times * rows_within_bytes(self.batch_rows, piece.row_bytes)
+            ):
+                cancellation.check()
+                yield batch, piece
+
+    def batch_sizes(self) -> list[int]:
+        """The rows of each batch that `read` gives, found without decoding a column."""
+        return [sum(batch.num_rows for batch, _ in parts) for parts in self._parts([])]
+
+    def _decoded(self, fields: list[Field]) -> Iterator[pa.Table]:
+        return (conform_all(parts, fields) for parts in self._parts(fields))
+
+    def _parts(self, fields: list[Field]) -> Iterator[list[tuple[pa.Table, str]]]:
+        """What each batch is joined from, with the files' names."""
         waiting: list[tuple[pa.Table, str]] = []
         rows, size = 0, 0.0
-        for piece in self.pieces:
-            for batch in piece.read(names, rows_within_bytes(self.batch_rows, piece.row_bytes)):
-                cancellation.check()
-                waiting.append((batch, piece.name))
-                rows, size = rows + batch.num_rows, size + batch.num_rows * piece.row_bytes
-                if rows >= self.batch_rows // 4 or size >= BATCH_BYTES // 2:
-                    yield conform_all(waiting, fields)
-                    waiting, rows, size = [], 0, 0.0
+        for batch, piece in self.stored(fields):
+            waiting.append((batch, piece.name))
+            rows, size = rows + batch.num_rows, size + batch.num_rows * piece.row_bytes
+            if rows >= self.batch_rows // 4 or size >= BATCH_BYTES // 2:
+                yield waiting
+                # Emptied in place, so that no reference to the list keeps its batches alive.
+                waiting.clear()
+                rows, size = 0, 0.0
         if rows:
-            yield conform_all(waiting, fields)
+            yield waiting
 
     @contextmanager
     def blamed(self) -> Iterator[None]:

@@ -140,7 +140,9 @@ def test_what_is_made_of_a_draft_takes_its_room(memory):
     before = cache.held_bytes, cache.spilled_bytes
 
     def doubled():
-        return cache.used_up("drafts", lambda old: Block(2 * old.numbers, old.codes.copy()))
+        return cache.used_up(
+            ["drafts"], lambda old: [Block(2 * old[0].numbers, old[0].codes.copy())]
+        )
 
     for _ in range(2):
         assert [block.numbers.mean() for block in cache.blocks(0, doubled)] == [0, 2, 4, 6]

@@ -8,14 +8,17 @@ import functools
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import pairwise
+from operator import methodcaller
 
 from mixscale.blocks.columns import NumericColumn
-from mixscale.blocks.drafts import Draft, Drafter
+from mixscale.blocks.drafts import Draft, drafted
 from mixscale.blocks.encoding import Encoding
 from mixscale.methods.registry import resolve
 from mixscale.parallel.rows import Shelf
 from mixscale.pipeline.session import Drafts, Session
 from mixscale.profile.survey import Profile, Survey
+from mixscale.table.long_batches import long_batches, share_count
 from mixscale.table.table import Partition
 
 # A smaller table's batches can wait in memory, or are soon decoded again.
@@ -30,6 +33,7 @@ class DraftSurvey:
     def __init__(self, job: Session) -> None:
         self._job = job
         self.drafts: Drafts | None = None
+        self._origins: dict[str, float] = {}
 
     def survey(self, title: str, survey: Survey) -> Profile | None:
         """Survey the table and draft it. None where drafts would be of no use."""
@@ -41,45 +45,63 @@ class DraftSurvey:
         if small or settings.clip or settings.bins or settings.missing in ("drop", "tree"):
             return None
         partitions = [replace(partition, kept=None) for partition in job.table.partitions]
+        shares = _shares(survey, share_count(partitions))
         # These are the columns' origins, unless a column has no value in the first batch.
-        typical = survey.first_typical_values(partitions[0])
-        origins = {name: value or 0.0 for name, value in typical.items()}
-        categorical = sum(name not in origins for name in survey.levels)
-        size = 4 * len(origins) + categorical + 8 * (survey.row_weight is not None)
-        self.drafts = Drafts(job.shelf(size), Drafter(origins))
-        task = partial(_survey_and_draft, survey, *self.drafts)
-        return job.runner.fold(title, task, partitions, Profile.merge)
+        first = methodcaller("first_typical_values", partitions[0])
+        found = job.runner.each("Opening", "parts", first, shares)
+        typical = {name: value for own in found for name, value in own.items()}
+        self._origins = {name: value or 0.0 for name, value in typical.items()}
+        categorical = sum(name not in typical for name in survey.levels)
+        size = 4 * len(typical) + categorical + 8 * len(shares) * (survey.row_weight is not None)
+        self.drafts = Drafts(job.shelf(size), len(shares))
+        task = partial(_survey_and_draft, shares, self._origins, self.drafts.shelf)
+        profile = job.runner.fold(title, task, partitions, Profile.merge)
+        # A long batch has another middle value than its first part, and either is typical.
+        numbers = {
+            name: own if typical[name] is None else replace(own, typical=typical[name])
+            for name, own in profile.numbers.items()
+        }
+        return replace(profile, numbers=numbers)
 
     def settled(self, encoding: Encoding, profile: Profile) -> Encoding:
         """The encoding that the drafts can give. If there is none, they are dropped."""
         if self.drafts is None:
             return encoding
-        shelf, drafter = self.drafts
         columns = [*encoding.numeric, *(c.bins.source for c in encoding.categorical if c.bins)]
-        if all(_is_drafted(column, drafter, profile) for column in columns):
+        if all(_is_drafted(column, self._origins[column.name], profile) for column in columns):
             return replace(encoding, narrowed=True)
-        self._job.runner.everywhere(shelf.release)
+        self._job.runner.everywhere(self.drafts.shelf.release)
         self.drafts = None
         return encoding
 
 
-def _is_drafted(column: NumericColumn, drafter: Drafter, profile: Profile) -> bool:
+def _is_drafted(column: NumericColumn, origin: float, profile: Profile) -> bool:
     moments = profile.numbers[column.name].moments
     in_range = column.scale > _SMALLEST_SCALE and moments.highest - moments.lowest < _WIDEST_RANGE
-    return in_range and column.origin == drafter.origins[column.name] and not column.reader.anchor
+    return in_range and column.origin == origin and not column.reader.anchor
+
+
+def _shares(survey: Survey, count: int) -> list[Survey]:
+    """Surveys of so many runs of neighbouring columns, or of each column if there are fewer."""
+    names, count = [field.name for field in survey.fields], min(count, len(survey.fields))
+    ends = [len(names) * share // count for share in range(count + 1)]
+    return [survey.only(set(names[first:end])) for first, end in pairwise(ends)]
 
 
 def _survey_and_draft(
-    survey: Survey, shelf: Shelf, drafter: Drafter, partition: Partition
+    shares: list[Survey], origins: dict[str, float], shelf: Shelf, partition: Partition
 ) -> Profile:
-    profiles: list[Profile] = []
+    profiles = [Profile(0, 0.0, {}, {})] * len(shares)
 
-    def drafts() -> Iterator[Draft]:
-        row = partition.first_row
-        for profile, cells in survey.batches(partition):
-            profiles[:] = [functools.reduce(Profile.merge, [*profiles, profile])]
-            yield drafter(cells, row)
+    def drafts(share: int) -> Iterator[Draft]:
+        row, survey = partition.first_row, shares[share]
+        for batch, sizes in long_batches(partition, survey.fields, len(shares)):
+            profile, cells = survey.of(batch)
+            profiles[share] = profiles[share].merge(profile)
+            yield drafted(cells, origins, row, sizes)
             row += cells.rows
 
-    shelf.keep_drafts(partition, drafts())
-    return profiles[0]
+    with partition.blamed():
+        for share in range(len(shares)):
+            shelf.keep_drafts(partition, share, drafts(share))
+    return functools.reduce(Profile.beside, profiles)

@@ -1,0 +1,56 @@
+"""Reading a wide table in long batches, a share of its columns at a time.
+
+A batch of all the columns is short, and Parquet's reader holds a page of each of them meanwhile.
+An eighth of the columns in batches eight times as long is as many cells, in far less time and memory.
+"""
+
+from collections import deque
+from collections.abc import Iterator, Sequence
+
+import pyarrow as pa
+
+from mixscale.columns.conform import conform_all
+from mixscale.columns.schema import Field
+from mixscale.readers.batches import BATCH_BYTES, rows_per_batch
+from mixscale.table.table import Partition
+
+# Each share opens the file again.
+_MOST_SHARES = 8
+# One share may have all the text.
+_LONG_BATCH_BYTES = 4 * BATCH_BYTES
+
+
+def share_count(partitions: Sequence[Partition]) -> int:
+    """Into how many shares the columns are cut. It depends on the input alone, as results must."""
+    pieces = [piece for partition in partitions for piece in partition.pieces]
+    rows = partitions[0].batch_rows
+    longest = min(
+        sum(piece.rows for piece in pieces) // len(pieces),
+        rows_per_batch(1),
+        int(_LONG_BATCH_BYTES / max(1.0, *(piece.row_bytes for piece in pieces))),
+    )
+    return max(min(longest // rows, _MOST_SHARES), 1)
+
+
+def long_batches(
+    partition: Partition, fields: Sequence[Field], times: int
+) -> Iterator[tuple[pa.Table, list[int]]]:
+    """Batches about so many times as long as the partition's own, each with the sizes of those that it joins."""
+    if times == 1:
+        yield from ((batch, [batch.num_rows]) for batch in partition.read(fields))
+        return
+    sizes = deque(partition.batch_sizes())
+    waiting: list[tuple[pa.Table, str]] = []
+    rows = 0
+    for batch, piece in partition.stored(fields, times):
+        rows, whole = rows + batch.num_rows, []
+        while sizes and sizes[0] <= rows:
+            rows -= sizes[0]
+            whole.append(sizes.popleft())
+        if whole:
+            # The rows that are left begin a batch which ends in the next row group or file.
+            taken = batch.num_rows - rows
+            yield conform_all([*waiting, (batch.slice(0, taken), piece.name)], fields), whole
+            batch, waiting = batch.slice(taken, rows), []
+        if rows:
+            waiting.append((batch, piece.name))
