@@ -1,5 +1,6 @@
 """A block: rows encoded as the compact arrays that kernels read."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -139,8 +140,14 @@ class Slots:
         """Add up, or otherwise combine, each column's slots."""
         return combine.reduceat(values, self.starts, axis=-1) if len(self) else values
 
+    def by_slot(self, values: Array) -> Array:
+        """Repeat each column's value for each of its slots."""
+        return np.repeat(values, self.gaps - self.starts + 1, axis=-1)
+
     def commonest(self, counts: Array) -> Array:
         """Each column's level with the highest count, the first of equals, as a slot."""
         counts = np.where(self.named, counts, -np.inf)
-        best = counts == self.by_column(counts, np.maximum)[..., self.columns]
-        return self.by_column(np.where(best, np.arange(len(self)), len(self)), np.minimum)
+        best = np.flatnonzero(counts == self.by_slot(self.by_column(counts, np.maximum)))
+        # Counted through all the clusters, as the best are.
+        rows = len(self) * np.arange(math.prod(counts.shape[:-1])).reshape(*counts.shape[:-1], 1)
+        return best[np.searchsorted(best, rows + self.starts)] - rows

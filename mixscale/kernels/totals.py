@@ -59,7 +59,8 @@ class Totals:
 
     def means(self, fallback: Array) -> Array:
         """Each cluster's means, or `fallback` in a column where it has only gaps."""
-        means = np.broadcast_to(fallback, self.sums.shape).copy()
+        means = np.empty(self.sums.shape)
+        means[:] = fallback
         return np.divide(self.sums, self.observed, out=means, where=self.observed > 0)
 
     def squares_about(self, centres: Array) -> Array:

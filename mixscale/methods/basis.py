@@ -46,8 +46,10 @@ class Basis:
     def level_frequencies(self, totals: Totals) -> Array:
         """Each cluster's shares of the levels; the table's, where it has only gaps."""
         counts = totals.levels * self.slots.observed
-        seen = self.slots.by_column(counts)[:, self.slots.columns]
-        shares = np.broadcast_to(self.frequencies, counts.shape).copy()
+        seen = self.slots.by_column(counts)
+        if (seen > 0).all():
+            return counts / self.slots.by_slot(seen)
+        seen, shares = self.slots.by_slot(seen), np.tile(self.frequencies, (len(counts), 1))
         return np.divide(counts, seen, out=shares, where=seen > 0)
 
     def modes(self, totals: Totals) -> Array:
@@ -56,8 +58,10 @@ class Basis:
 
     def mismatches(self, modes: Array) -> Array:
         """The cost of each slot against each cluster's modes."""
-        differs = np.arange(len(self.slots)) != modes[:, self.slots.columns]
-        return (differs & self.slots.observed) * self.mismatch[self.slots.columns]
+        costs = np.empty((len(modes), len(self.slots)))
+        costs[:] = self.slots.observed * self.slots.by_slot(self.mismatch)
+        costs[np.arange(len(modes))[:, None], modes] = 0
+        return costs
 
     def prototypes(self, centres: Array, modes: Array, p: float | None = None) -> Costs:
         """The k-prototypes costs of these centres and modes."""
