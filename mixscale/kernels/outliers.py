@@ -6,35 +6,39 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.jit import kernel
+from mixscale.kernels.lanes import ROWS, filled, where_below
+from mixscale.kernels.patches import has_nan, load
 from mixscale.kernels.products import as_matrices
 
 ORDINARY = -1
-_RUN_CELLS = 2048
 
 
 def beyond_fences(rows: Block, fences: Array) -> Array:
     """For each row, the numeric column whose cell lies farthest beyond its fences, or ORDINARY."""
     columns, (low, high) = np.full(len(rows), ORDINARY, np.int32), fences.astype(np.float32)
-    if len(wild := _rows_beyond(rows.numbers, low, high)):
-        x = rows.numbers[wild]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            beyond = np.maximum(low - x, x - high) / (high - low)
-        # The last of equals.
-        columns[wild] = (
-            len(low) - 1 - np.where((x < low) | (x > high), beyond, -1)[:, ::-1].argmax(axis=1)
-        )
+    _find_beyond(rows.numbers, np.tile(low, ROWS), np.tile(high, ROWS), columns)
     return columns
 
 
-def _rows_beyond(numbers: Array, low: Array, high: Array) -> Array:
-    """NumPy is slow along short rows, so it takes as many at a time as make a long one."""
-    run = max(_RUN_CELLS // max(len(low), 1), 1)
-    whole = len(numbers) // run * run
-    runs, rest = numbers[:whole].reshape(whole // run, run * len(low)), numbers[whole:]
-    cells = np.flatnonzero((runs < np.tile(low, run)) | (runs > np.tile(high, run)))
-    last = np.flatnonzero(((rest < low) | (rest > high)).any(axis=1))
-    rows = np.append(cells // max(len(low), 1), whole + last)
-    return rows[np.diff(rows, prepend=-1) > 0]
+@kernel
+def _find_beyond(numbers: Array, low: Array, high: Array, columns: Array) -> None:
+    """The fences are those of each cell of 32 rows. Most such runs lie within them, and are passed over."""
+    width, wild = numbers.shape[1], True
+    for row in range(len(numbers)):
+        if row % ROWS == 0:
+            whole, found = row + ROWS <= len(numbers), filled(0)
+            for i in range(width if whole else 0):
+                cells = load(numbers, row // ROWS * width + i)
+                found = where_below(cells, load(low, i), np.nan, found)
+                found = where_below(load(high, i), cells, np.nan, found)
+            wild = has_nan(found) or not whole
+        farthest = np.float32(0)
+        for j in range(width if wild else 0):
+            x = numbers[row, j]
+            if (x < low[j]) | (x > high[j]):
+                beyond = (low[j] - x if x < low[j] else x - high[j]) / (high[j] - low[j])
+                if beyond >= farthest:
+                    farthest, columns[row] = beyond, j
 
 
 @kernel
