@@ -87,6 +87,13 @@ class Runner:
             title, unit, lambda item: [task(item)], sized, lambda a, b: keep(a + b), in_turn
         )
 
+    def meanwhile(self, task: Callable[[], Result]) -> Callable[[], Result]:
+        """Give one of this process's threads a task, and return the call that waits for its result.
+
+        The task must not use the runner.
+        """
+        return self._pool.submit(task).result
+
     def _on_threads(
         self,
         title: str,

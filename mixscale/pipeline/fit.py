@@ -17,7 +17,7 @@ from mixscale.pipeline.stages.label_fit import label_fit, write_named_labels
 from mixscale.pipeline.stages.record import record_fit
 from mixscale.pipeline.stages.roll_up import roll_up
 from mixscale.pipeline.stages.search import find_clusters, with_k
-from mixscale.pipeline.stages.stability import add_stability
+from mixscale.pipeline.stages.stability import add_stability, begin_verdict
 from mixscale.pipeline.stages.write_reports import write_fit
 from mixscale.progress import Progress
 from mixscale.settings import Settings
@@ -49,10 +49,11 @@ def fit(
         explainer = Explainer(job, encoded.profiled) if explained else Unexplained()
         found = find_clusters(job, encoded, earlier, guide.steer)
         model = build_model(job, found, earlier)
+        verdict = begin_verdict(job, found, model)
         labelled = label_fit(job, model, found, explainer, extras, keep_labels)
         fitted = record_fit(job, encoded, found, model, labelled, earlier)
         fitted = guide.account(fitted, found)
         fitted = explainer.explain(fitted, labelled.totals, found.search.method, earlier)
-        fitted = add_stability(job, found, fitted)
+        fitted = add_stability(job, found, fitted, verdict)
         write_named_labels(job, fitted.model, found, labelled)
         return write_fit(job, fitted)

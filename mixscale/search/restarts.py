@@ -86,6 +86,15 @@ class Search:
             return keep([task(item) for item in items])
         return self.rows.runner.each(title, unit, task, items, keep, in_turn=self._is_light)
 
+    def ahead(self, work: Callable[["Search"], Result]) -> Callable[[], Result]:
+        """Returns the call that gives the result of some work on this search's sample.
+
+        Light work keeps only one core busy. On a large table it begins now, beside the full passes.
+        """
+        if self._is_light and not self.sample.whole:
+            return self.rows.runner.meanwhile(partial(work, replace(self, nested=True)))
+        return partial(work, self)
+
     @property
     def _is_light(self) -> bool:
         """Whether a step's kernels are so soon done that its Python is most of its time."""

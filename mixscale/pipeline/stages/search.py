@@ -22,10 +22,10 @@ from mixscale.pipeline.stages.encode import Encoded
 from mixscale.search.choose_k import KChoice, choose_k
 from mixscale.search.descent import Run
 from mixscale.search.guard import Guard, View
-from mixscale.search.on_sample import search_sample
+from mixscale.search.on_sample import Searched, search_sample
 from mixscale.search.restarts import Search
 from mixscale.search.sample import Sample, distinct_rows, draw_sample, has_distinct
-from mixscale.search.stability import repeat
+from mixscale.search.stability import repeat, repeat_count
 from mixscale.settings import Settings
 
 _VERDICTS = {
@@ -46,6 +46,8 @@ class Found(NamedTuple):
     begun: Search
     # What the search finds afresh, by the repeat's number. Each is fitted once, whoever asks.
     repeat: Callable[[int], Costs]
+    # Gives those that stability is measured by.
+    repeats: Callable[[], list[Costs]]
 
 
 def with_k(settings: Settings, earlier: ModelState | None) -> Settings:
@@ -88,11 +90,20 @@ def find_clusters(
         labellings = warm_start.earlier_labels(
             earlier, rows.source.encoding, method.basis, sample.block
         )
-    final, run = _searched(job, search, labellings)
+    final, saved = _begun(job, search, labellings)
+    once = cache(partial(repeat, begun))
+    repeats = begun.ahead(partial(_repeats, once)) if job.settings.stability else list
+    with job.watch.stage("passes"):
+        checkpoint = None if search.sample.whole else job.checkpoint
+        run = final.on_table(saved, checkpoint.save if checkpoint else lambda _: None)
     if search.view:
         costs = search.view.of_plain_rows(run.best.costs)
         run = replace(run, best=replace(run.best, costs=costs))
-    return Found(replace(plain, method=final), run, choice, begun, cache(partial(repeat, begun)))
+    return Found(replace(plain, method=final.method), run, choice, begun, once, repeats)
+
+
+def _repeats(repeat: Callable[[int], Costs], search: Search) -> list[Costs]:
+    return search.each("Fitting again", "fits", repeat, range(repeat_count(search)))
 
 
 def _is_spherical(model: ModelState) -> bool:
@@ -145,8 +156,8 @@ def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, KCh
     return search.by(search.method.with_k(choice.k)), choice
 
 
-def _searched(job: Session, search: Search, labellings: list[Array]) -> tuple[Method, Run]:
-    """The last run, and the method that it follows."""
+def _begun(job: Session, search: Search, labellings: list[Array]) -> Searched:
+    """The finalists on the sample, or the run that a checkpoint holds."""
     checkpoint = None if search.sample.whole else job.checkpoint
     final, saved = search.by(search.method.refined()), None
     # A checkpoint does not hold the shape that a steady search chose, so that search is repeated.
@@ -161,6 +172,4 @@ def _searched(job: Session, search: Search, labellings: list[Array]) -> tuple[Me
     elif saved is None:
         with job.watch.stage("starts"):
             final, saved = search_sample(search, labellings)
-    with job.watch.stage("passes"):
-        run = final.on_table(saved, checkpoint.save if checkpoint else lambda _: None)
-    return final.method, run
+    return Searched(final, saved)
