@@ -9,9 +9,31 @@ import llvmlite.binding as llvm
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 
+# These are for what kernels do not have: `with`, closures, exceptions, literals and arithmetic on whole arrays.
+_NEEDLESS = {
+    "with_lifting",
+    "inline_closure_likes",
+    "make_function_op_code_to_jit_function",
+    "Rewrite dynamic raises",
+    "rewrite_semantic_constants",
+    "find_literally",
+    "literal_unroll",
+    "LiteralPropagation",
+    "inline_overloads",
+    "nopython_rewrites",
+}
+
 
 class _KernelCode(JITCodeLibrary):
     """Numba optimises code three times, to be rid of counts of references. Kernels have none, so once will do."""
+
+    def add_ir_module(self, module: Any) -> None:
+        # The code that unpacks Python's arguments is long, and runs only once in a call.
+        for function in module.functions:
+            if function.name.startswith("_ZN7cpython") and not function.is_declaration:
+                function.attributes.add("optnone")
+                function.attributes.add("noinline")
+        super().add_ir_module(module)
 
     def _optimize_functions(self, module: Any) -> None:
         module.data_layout = self._codegen._data_layout
@@ -25,11 +47,23 @@ class _KernelCode(JITCodeLibrary):
         builder.getModulePassManager().run(self._final_module, builder)
 
 
+class _PieceCode(_KernelCode):
+    def _optimize_final_module(self) -> None:
+        """A piece is optimised within each kernel that it is copied into, and needs no machine code of its own."""
+        for function in self._final_module.functions:
+            if not function.is_declaration and b"alwaysinline" in b" ".join(function.attributes):
+                function.linkage = "available_externally"
+
+
 class KernelCompiler(Compiler):
     """Compiles a kernel that allocates nothing, or a piece of one."""
 
     def define_pipelines(self) -> Any:
         state = self.state
-        state.library = _KernelCode(state.targetctx.codegen(), state.func_id.func_qualname)
+        code = _PieceCode if state.flags.forceinline else _KernelCode
+        state.library = code(state.targetctx.codegen(), state.func_id.func_qualname)
         state.library.enable_object_caching()
-        return super().define_pipelines()
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [step for step in pipeline.passes if step[0].name() not in _NEEDLESS]
+        pipeline.finalize()
+        return [pipeline]

@@ -93,18 +93,22 @@ def weight_of(weights: Array, row: int) -> float:
     return weights[row] if len(weights) else 1.0
 
 
+@inline
+def _term(terms: Array, weights: Array, row: int) -> float:
+    return terms[np.uint64(row)] * (weights[np.uint64(row)] if len(weights) else 1.0)
+
+
 @kernel
 def total_of(terms: Array, weights: Array) -> float:
     """The weighted sum in float64, several times as quick as NumPy's of float32."""
     a = b = c = d = 0.0
     for first in range(0, len(terms) - 3, 4):
-        t, w = terms[first:], weights[first:]
-        if len(weights):
-            a, b, c, d = a + t[0] * w[0], b + t[1] * w[1], c + t[2] * w[2], d + t[3] * w[3]
-        else:
-            a, b, c, d = a + t[0], b + t[1], c + t[2], d + t[3]
+        a += _term(terms, weights, first)
+        b += _term(terms, weights, first + 1)
+        c += _term(terms, weights, first + 2)
+        d += _term(terms, weights, first + 3)
     for i in range(len(terms) // 4 * 4, len(terms)):
-        a += terms[i] * weight_of(weights, i)
+        a += _term(terms, weights, i)
     return (a + b) + (c + d)
 
 

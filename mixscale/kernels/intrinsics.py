@@ -93,3 +93,10 @@ def instruction(arity: int, result: Any) -> Callable[[Callable[[IntrinsicCall, A
         return intrinsic(typers[arity])
 
     return decorate
+
+
+@instruction(2, types.intp)
+def lesser(call: IntrinsicCall, builder: Any) -> Any:
+    """(integer, integer): as `min`, which Numba would compile for each pair of types."""
+    a, b = call.number(0), call.number(1)
+    return builder.select(builder.icmp_signed("<", a, b), a, b)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.intrinsics import WIDTH, lesser
 from mixscale.kernels.jit import inline, kernel
 from mixscale.kernels.lanes import filled, larger, root, smaller, where_below
 from mixscale.kernels.patches import load, store
@@ -68,7 +68,7 @@ def _normalise(odds: Array) -> Any:
     """Divide the odds by their total, and return that."""
     total = filled(0)
     # In any other order, the memberships that a stored model gives would change in their last bit.
-    for first in range(0, min(len(odds), WIDTH), 4):
+    for first in range(0, lesser(len(odds), WIDTH), 4):
         even = _every_eighth(odds, first) + _every_eighth(odds, first + 2)
         total = total + (even + (_every_eighth(odds, first + 1) + _every_eighth(odds, first + 3)))
     for cluster in range(len(odds)):

@@ -12,7 +12,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.hard_tally import Tally, aligned_zeros, weight_of
-from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.intrinsics import WIDTH, lesser
 from mixscale.kernels.jit import inline, kernel
 from mixscale.kernels.lanes import ROWS, VECTORS
 from mixscale.kernels.patches import (
@@ -109,7 +109,11 @@ def _spread_group(
     numbers: Array, column: int, room: Workspace, values: Array, observed: Array
 ) -> bool:
     """Spread up to 8 columns out. Returns whether they have a gap, and only then fills `observed`."""
-    gaps, patches, columns = False, -(-len(numbers) // ROWS), min(WIDTH, numbers.shape[1] - column)
+    gaps, patches, columns = (
+        False,
+        -(-len(numbers) // ROWS),
+        lesser(WIDTH, numbers.shape[1] - column),
+    )
     for patch in range(patches):
         gaps |= turn_group(patch_rows(numbers, patch, room.numbers), column, room.columns)
         for j in range(columns):
@@ -153,13 +157,13 @@ def tally_shared_moments(
         tile = numbers[first : first + _TILE_ROWS]
         strips = -(-len(tile) // STRIP)
         _spread_shares(buffer[first // ROWS :], weights[first:], len(tile), lines.shares)
-        for column in range(0, max(numbers.shape[1], 1), WIDTH):
+        for column in range(0, numbers.shape[1] or 1, WIDTH):
             gaps = _spread_group(tile, column, room, lines.values, lines.observed)
             for cluster in range(len(sizes)):
                 shares = lines.shares[cluster]
                 size = _total(shares, strips)
                 sizes[cluster] += 0.0 if column else size
-                for j in range(min(WIDTH, numbers.shape[1] - column)):
+                for j in range(lesser(WIDTH, numbers.shape[1] - column)):
                     values, sums, squares = lines.values[j], no_strip(), no_strip()
                     for i in range(strips):
                         weighted = times(strip(shares, i), strip(values, i))
@@ -183,7 +187,7 @@ def tally_products(
             line[row] = weight_of(weights, first + row)
         for column in range(0, numbers.shape[1], WIDTH):
             if _spread_group(tile, column, room, lines.values[column:], lines.observed):
-                for observed in lines.observed[: min(WIDTH, numbers.shape[1] - column)]:
+                for observed in lines.observed[: lesser(WIDTH, numbers.shape[1] - column)]:
                     for row in range(len(tile)):
                         line[row] *= observed[row]
         _spread_shares(buffer[first // ROWS :], line, len(tile), lines.shares)
@@ -211,12 +215,12 @@ def tally_shared_levels(
         for patch in range(len(buffer)):
             first = patch * ROWS
             for i in range(WIDTH):
-                store(by_cluster, i, load(buffer, patch * k + min(group * WIDTH + i, k - 1)))
+                store(by_cluster, i, load(buffer, patch * k + lesser(group * WIDTH + i, k - 1)))
             for row in range(0, ROWS, WIDTH):
                 store_turned(
                     turned, row, 1, cells(by_cluster, 0, row), cells(by_cluster, VECTORS, row)
                 )
-            for row in range(min(ROWS, len(codes) - first)):
+            for row in range(lesser(ROWS, len(codes) - first)):
                 place = np.uint64(first + row)
                 shares, weight, own = (
                     for_each_row(turned, row),

@@ -3,6 +3,7 @@
 import numpy as np
 
 from mixscale.arrays import Array
+from mixscale.kernels.intrinsics import lesser
 from mixscale.kernels.jit import inline, kernel
 
 # Only new rows can lie this many deviations out. The cap keeps their squares within float32.
@@ -47,7 +48,7 @@ def put_numbers(
     vector instructions, and its rows of the block stay in the nearest cache while each column is written.
     """
     for first in range(0, len(numbers), len(room)):
-        count = min(len(room), len(numbers) - first)
+        count = lesser(len(room), len(numbers) - first)
         for j in range(len(columns)):
             if columns[j] < 0:
                 continue
@@ -81,7 +82,7 @@ def put_levels(
                 continue
             column, missing = np.uint64(columns[j]), 0
             start, gap = np.uint64(starts[j]), gap_slots[column]
-            for row in range(min(TILE_ROWS, len(codes) - first)):
+            for row in range(lesser(TILE_ROWS, len(codes) - first)):
                 place = np.uint64(first + row)
                 codes[place, column] = slot = slots[start + positions[j, np.uint64(skip) + place]]
                 missing += slot == gap
