@@ -99,7 +99,7 @@ class Slots:
     level_counts: tuple[int, ...]
 
     def __len__(self) -> int:
-        return sum(self.level_counts) + 2 * len(self.level_counts)
+        return int(self.gaps[-1]) + 1 if self.level_counts else 0
 
     @cached_property
     def gaps(self) -> Array:
@@ -119,7 +119,11 @@ class Slots:
     @cached_property
     def columns(self) -> Array:
         """Each slot's column."""
-        return np.repeat(np.arange(len(self.starts)), self.gaps - self.starts + 1)
+        return self.by_slot(np.arange(len(self.starts)))
+
+    @cached_property
+    def _widths(self) -> Array:
+        return self.gaps - self.starts + 1
 
     @cached_property
     def observed(self) -> Array:
@@ -142,7 +146,7 @@ class Slots:
 
     def by_slot(self, values: Array) -> Array:
         """Repeat each column's value for each of its slots."""
-        return np.repeat(values, self.gaps - self.starts + 1, axis=-1)
+        return values.repeat(self._widths, axis=-1)
 
     def commonest(self, counts: Array) -> Array:
         """Each column's level with the highest count, the first of equals, as a slot."""

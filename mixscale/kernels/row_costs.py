@@ -13,7 +13,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs
-from mixscale.kernels.intrinsics import WIDTH
+from mixscale.kernels.intrinsics import WIDTH, lesser
 from mixscale.kernels.jit import inline, kernel
 from mixscale.kernels.lanes import (
     ROWS,
@@ -62,21 +62,16 @@ class Packed(NamedTuple):
         gaps = np.empty((0, 0)) if costs.gaps is None else costs.gaps
         tables = costs.rates, -costs.centres * costs.rates, gaps
         rates, shifts, gaps = (np.array(table, np.float32, order="C") for table in tables)
-        bias = np.zeros(len(costs)) if costs.bias is None else costs.bias
-        return cls(rates, shifts, gaps, _in_groups(costs.levels), _in_groups(bias), costs.p)
-
-
-def _in_groups(values: Array) -> Array:
-    """[cluster] or [cluster, item] as float32 [cluster // 8, ..., cluster % 8]."""
-    whole, rest = divmod(len(values), WIDTH)
-    groups = aligned((whole + bool(rest), *values.shape[1:], WIDTH), np.float32)
-    if whole:
-        groups[:whole] = (
-            values[: whole * WIDTH].reshape(whole, WIDTH, *values.shape[1:]).swapaxes(1, -1)
-        )
-    if rest:
-        groups[whole, ..., :rest], groups[whole, ..., rest:] = values[whole * WIDTH :].T, 0
-    return groups
+        k, slots = costs.levels.shape
+        groups = -(-k // WIDTH)
+        bias = np.zeros(groups * WIDTH, np.float32)
+        bias[:k] = 0 if costs.bias is None else costs.bias
+        levels = aligned((groups, slots, WIDTH), np.float32)
+        levels[-1:] = 0
+        for group in range(groups):
+            own = costs.levels[group * WIDTH : (group + 1) * WIDTH]
+            levels[group, :, : len(own)] = own.T
+        return cls(rates, shifts, gaps, levels, bias.reshape(groups, WIDTH), costs.p)
 
 
 @inline
@@ -111,7 +106,7 @@ def _pricer(form: int) -> Callable[..., bool]:
             for group in range(len(packed.bias)):
                 _price_levels(patch_rows(codes, patch, room.codes), packed, group, room.clusters)
                 best = load(lowest, patch)
-                for cluster in range(group * WIDTH, min((group + 1) * WIDTH, k)):
+                for cluster in range(group * WIDTH, lesser((group + 1) * WIDTH, k)):
                     if columns > 2 * WIDTH:
                         fetch_ahead(numbers, patch, cluster, k)
                     own, cost = np.uint64(cluster), filled(0)

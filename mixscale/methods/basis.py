@@ -1,6 +1,7 @@
 """What a method may know of the whole table: its columns' weights and distributions."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -65,21 +66,22 @@ class Basis:
 
     def prototypes(self, centres: Array, modes: Array, p: float | None = None) -> Costs:
         """The k-prototypes costs of these centres and modes."""
-        rates = np.broadcast_to(self.rates, centres.shape)
+        rates = self.rates[None].repeat(len(centres), axis=0)
         return Costs(centres, rates, self.mismatches(modes), p or self.p)
 
     def around(self, rows: Block) -> Costs:
         """Costs with a centre on each row, for choosing starts. Gaps take the table's centre."""
         centres = np.where(np.isnan(rows.numbers), self.means, rows.numbers)
-        modes = np.where(
-            rows.codes == self.slots.gaps, self.slots.commonest(self.frequencies), rows.codes
-        )
+        modes = np.where(rows.codes == self.slots.gaps, self._table_modes, rows.codes)
         return self.prototypes(centres, modes, self.start_power)
 
     def table_centre(self) -> Costs:
         """Costs with one centre: the whole table's means and modes."""
-        modes = self.slots.commonest(self.frequencies)
-        return self.prototypes(self.means[None], modes[None], self.start_power)
+        return self.prototypes(self.means[None], self._table_modes[None], self.start_power)
+
+    @cached_property
+    def _table_modes(self) -> Array:
+        return self.slots.commonest(self.frequencies)
 
     @property
     def start_power(self) -> float:

@@ -139,9 +139,10 @@ class Method(ABC):
     def distances(self, rows: Block) -> Array:
         """The dissimilarity of every pair of rows."""
         costs = self._around(rows)
-        terms = Pass(costs).prices(rows).astype(float)
+        terms = Pass(costs).prices(rows)
         # A gap is skipped in one direction and filled in the other; the lower figure skips it.
-        terms = np.minimum(terms, terms.T) ** (1 / costs.p if costs.p < np.inf else 1)
+        terms = np.minimum(terms, terms.T).astype(float)
+        terms **= 1 / costs.p if costs.p < np.inf else 1
         np.fill_diagonal(terms, 0)
         return terms
 

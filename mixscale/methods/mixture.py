@@ -57,7 +57,7 @@ class MixtureMethod(Method):
         return np.maximum(totals.sizes / totals.sizes.sum(), 1e-300)
 
     def _variances(self, totals: Totals, centres: Array) -> Array:
-        variances = np.broadcast_to(self.basis.variances, centres.shape).copy()
+        variances = self.basis.variances[None].repeat(len(centres), axis=0)
         squares, observed = totals.squares_about(centres), totals.observed
         return np.divide(squares, observed, out=variances, where=observed > 0)
 
