@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from mixscale.arrays import Array
@@ -28,6 +29,7 @@ class LevelSlots:
         # By key: its slot. By column: its first key, and then the number of all.
         self._named = np.flatnonzero(slots.named)
         self._firsts = np.cumsum([0, *slots.level_counts])
+        self._tables: dict[tuple[int, int], tuple[pa.Array, Array, Array]] = {}
 
     def columns_of(self, band: LevelBand) -> Array:
         """Each column's place in a block, or -1 if it has none."""
@@ -37,25 +39,35 @@ class LevelSlots:
         """The slot of each place of a band. Those of a column that blocks lack mean nothing."""
         columns = self.columns_of(band)
         used = columns[columns >= 0]
-        first, end = self._firsts[used.min()], self._firsts[used.max() + 1]
-        keys, named = self._keys.slice(first, end - first), self._named[first:end]
-        # Several columns can have one key. So a level is known by its column and its key's first place.
-        width = len(keys) + 1
-        known = self._slots.columns[named] * width + to_numpy(pc.index_in(keys, value_set=keys))
-        asked = to_numpy(
-            pc.index_in(level_keys(band.names, self._exact), value_set=keys), width - 1
-        )
+        keys, known, named = self._table(int(used.min()), int(used.max()))
+        asked = pc.index_in(level_keys(band.names, self._exact), value_set=keys)
         owners = np.maximum(columns, 0)[band.owners()]
-        asked = owners * width + band.by_place(asked, width - 1)
-        slots = np.where(band.blank(), self._slots.gaps[owners], self._slots.rare[owners])
-        if len(known):
-            order = np.argsort(known, kind="stable")
-            nearest = order.take(np.searchsorted(known[order], asked), mode="clip")
-            found = (known[nearest] == asked) & (slots == self._slots.rare[owners])
-            slots[found] = named[nearest[found]]
+        asked = owners * (len(keys) + 1) + band.by_place(to_numpy(asked, len(keys)), len(keys))
+        nearest = np.searchsorted(known, asked)
+        slots = np.where(known[nearest] == asked, named[nearest], self._slots.rare[owners])
+        slots = np.where(band.blank(), self._slots.gaps[owners], slots)
         if self._by_value:
             self._match_by_value(band, columns, slots)
         return slots.astype(self._slots.dtype)
+
+    def _table(self, first: int, last: int) -> tuple[pa.Array, Array, Array]:
+        """The keys of a run of columns, a number for each of their levels in rising order, and its slot.
+
+        Several columns can have one key, so the number is made of the column and the key's first place.
+        """
+        if (first, last) not in self._tables:
+            start, end = self._firsts[first], self._firsts[last + 1]
+            keys, named = self._keys.slice(start, end - start), self._named[start:end]
+            places = to_numpy(pc.index_in(keys, value_set=keys))
+            known = self._slots.columns[named] * (len(keys) + 1) + places
+            order = np.argsort(known, kind="stable")
+            # A last entry that nothing matches ends every search.
+            self._tables[first, last] = (
+                keys,
+                np.append(known[order], 2**62),
+                np.append(named[order], 0),
+            )
+        return self._tables[first, last]
 
     def _match_by_value(self, band: LevelBand, columns: Array, slots: Array) -> None:
         """Let a number or a boolean that matched no level match one that spells it otherwise."""

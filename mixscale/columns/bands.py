@@ -23,7 +23,9 @@ from mixscale.columns.cells import (
 )
 from mixscale.columns.kinds import Kind
 
-_BAND_CELLS = 500_000
+_BAND_CELLS = 2**19
+# A longer column is worth calls of its own, which spare copying it.
+_MOST_ROWS = 2**16
 _PLAIN_NUMBERS = {
     pa.type_for_alias(f"{sign}int{bits}").id for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
@@ -80,7 +82,7 @@ class BatchCells(NamedTuple):
 
 def bands_of(columns: int, rows: int) -> Iterator[slice]:
     """Which of so many columns are read together."""
-    step = max(_BAND_CELLS // max(rows, 1), 1)
+    step = _BAND_CELLS // max(rows, 1) if rows <= _MOST_ROWS else 1
     return (slice(first, min(first + step, columns)) for first in range(0, columns, step))
 
 
