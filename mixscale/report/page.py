@@ -101,8 +101,11 @@ def template(name: str) -> Any:
     """One of the files in templates/, ready to render."""
     import jinja2
 
+    from mixscale.report.template_cache import TemplateCache
+
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("mixscale.report"),
+        bytecode_cache=TemplateCache(),
         autoescape=True,
         finalize=_shown,
         undefined=jinja2.StrictUndefined,
