@@ -1,6 +1,7 @@
 """Each column's distribution in each cluster, for the report and for measuring drift."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -36,11 +37,25 @@ class Histograms:
         if self.rows > most:
             chosen = rows_drawn(stream_key(0, "histograms"), block, most / self.rows)[0]
             block, labels = block.take(chosen), labels[chosen]
-        counts = []
-        for edges, column in zip(self.edges, block.numbers.T, strict=True):
-            bins = np.where(np.isnan(column), len(edges) + 1, np.searchsorted(edges, column))
-            counts.append(_table(labels, bins, k, len(edges) + 2))
+        columns, width = len(self.edges), len(self._edge_table) + 2
+        numbers = np.ascontiguousarray(block.numbers.T, float)
+        gap_bins = np.array([len(edges) + 1 for edges in self.edges], np.min_scalar_type(width))
+        bins = np.isnan(numbers) * gap_bins[:, None]
+        for edges in self._edge_table:
+            bins += numbers > edges[:, None]
+        table = _table(labels, bins + width * np.arange(columns)[:, None], k, width * columns)
+        counts = [
+            table[:, j * width : j * width + len(own) + 2] for j, own in enumerate(self.edges)
+        ]
         return [*counts, _table(labels[:, None], block.codes, k, len(self.slots))]
+
+    @cached_property
+    def _edge_table(self) -> Array:
+        """[edge, column], with infinity beyond a column's last."""
+        table = np.full((max(map(len, self.edges), default=0), len(self.edges)), np.inf)
+        for j, edges in enumerate(self.edges):
+            table[: len(edges), j] = edges
+        return table
 
     def by_column(self, counts: list[Array]) -> list[Array]:
         """One table for each column, whose last bin is its gaps."""

@@ -47,7 +47,11 @@ class Explanation:
 
     def entries(self) -> Iterator[dict[str, Any]]:
         """The same, one entry at a time."""
-        return (entry for column in self.figures for entry in column.profile())
+        for column in self.figures:
+            for statistic, level, values in column.profile():
+                shared = {"column": column.subject.name, "statistic": statistic, "level": level}
+                for cluster, value in zip([*range(len(values) - 1), None], values, strict=True):
+                    yield {"cluster": cluster, **shared, "value": value}
 
 
 class GivenNames(NamedTuple):

@@ -3,10 +3,10 @@
 Arrays have an entry for each cluster, and then one for the whole table. NaN means no value.
 """
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -75,7 +75,7 @@ class Figures:
         """A value of a statistic, for JSON."""
         if isinstance(self.subject, Quantity) and statistic != "missing":
             return self.subject.plain(value)
-        return None if np.isnan(value) else float(value)
+        return None if math.isnan(value) else float(value)
 
     @cached_property
     def order(self) -> list[int]:
@@ -137,18 +137,11 @@ class Figures:
         common = set(np.argsort(-self.shares[-1], kind="stable")[:most].tolist())
         return [*(("share", level) for level in self.order if level in common), ("missing", None)]
 
-    def profile(self) -> Iterator[dict[str, Any]]:
-        """The column's entries in profiles.json."""
-        clusters = [*range(len(self.missing) - 1), None]
+    def profile(self) -> Iterator[tuple[str, str | None, list[float | None]]]:
+        """Each statistic of profiles.json, with its level, and its value in each cluster and then in all."""
         for statistic, level in self.listed():
-            for cluster, value in zip(clusters, self.of(statistic, level).tolist(), strict=True):
-                yield {
-                    "cluster": cluster,
-                    "column": self.subject.name,
-                    "statistic": statistic,
-                    "level": None if level is None else self.levels[level],
-                    "value": self.plain(statistic, value),
-                }
+            values = [self.plain(statistic, value) for value in self.of(statistic, level).tolist()]
+            yield statistic, None if level is None else self.levels[level], values
 
 
 def figures_of(

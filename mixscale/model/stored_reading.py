@@ -1,6 +1,6 @@
 """The part of model.json that says how the table was read."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 from mixscale.columns.dates import ORDERS
@@ -11,6 +11,7 @@ from mixscale.columns.reading import Reading
 from mixscale.columns.remembered import FileLayout, Remembered
 from mixscale.model.checked import optional, require, text_of, texts_of
 
+_FIELDS = [field.name for field in fields(Reading)]
 _FLAGS = ("levels", "zoned", "strays", "trimmed", "literal", "from_text", "plain", "padded")
 _LISTS = ("gap_words", "gaps_seen", "date_formats")
 
@@ -29,7 +30,7 @@ def remembered_from(stored: dict[str, Any]) -> Remembered:
 
 def reading_document(reading: Reading) -> dict[str, Any]:
     """A column's reading as JSON values."""
-    return asdict(reading) | {
+    return {name: getattr(reading, name) for name in _FIELDS} | {
         "kind": str(reading.kind),
         "notation": optional(str, reading.notation),
     }

@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 import pyarrow as pa
@@ -46,13 +45,22 @@ def write_reports(
 
 
 def _write_profiles(folder: Place, explanation: Explanation) -> None:
-    """An entry to a line, and a few thousand at a time: there can be millions."""
-    entries, before = explanation.entries(), "[\n"
+    """`Explanation.entries`, one to a line. There can be millions, so what several share is encoded once."""
+    encode, before = json.JSONEncoder(allow_nan=False).encode, "[\n"
     with (folder / PROFILES_FILE).create() as file:
-        while some := list(islice(entries, 4096)):
-            # Quotes inside a text are escaped, so this can only be where an entry starts.
-            lines = json.dumps(some, allow_nan=False)[1:-1].replace(', {"cluster"', ',\n{"cluster"')
-            file.write((before + lines).encode())
+        for column in explanation.figures:
+            name, lines = encode(column.subject.name), []
+            for statistic, level, values in column.profile():
+                shared = f'"column": {name}, "statistic": "{statistic}", "level": {encode(level)}'
+                clusters, spelled = (
+                    [*range(len(values) - 1), "null"],
+                    encode(values)[1:-1].split(", "),
+                )
+                lines += [
+                    f'{{"cluster": {cluster}, {shared}, "value": {value}}}'
+                    for cluster, value in zip(clusters, spelled, strict=True)
+                ]
+            file.write((before + ",\n".join(lines)).encode())
             before = ",\n"
         file.write(b"\n]\n")
 
