@@ -83,7 +83,7 @@ def action(function: Callable[..., None]) -> Callable[..., None]:
         # Dask's threads are the only pool: BLAS would start its own when NumPy is imported.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         # Imports make a million lasting objects, and searching them for cycles is a tenth of a small job.
-        gc.set_threshold(200_000)
+        gc.set_threshold(500_000)
         atexit.register(gc.freeze)
         _keep_freed_memory()
         signal.signal(
