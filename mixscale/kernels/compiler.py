@@ -1,8 +1,10 @@
-"""Numba's compiler, less the work that kernels do not need. That is a third of the wait in a first run.
+"""Numba's compiler, less the work that kernels do not need. That would double the wait in a first run.
 
-This rests on Numba's private methods. If it stops calling them, kernels are compiled in its usual way.
+This rests on Numba's private methods. Whatever goes wrong here, the kernel is compiled in the usual way.
 """
 
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -57,6 +59,15 @@ class _PieceCode(_KernelCode):
 
 class KernelCompiler(Compiler):
     """Compiles a kernel that allocates nothing, or a piece of one."""
+
+    def __init__(self, *given: Any, **named: Any) -> None:
+        super().__init__(*given, **named)
+        self._usual = partial(Compiler, *given, **named)
+
+    def compile_extra(self, function: Any) -> Any:
+        with suppress(Exception):
+            return super().compile_extra(function)
+        return self._usual().compile_extra(function)
 
     def define_pipelines(self) -> Any:
         state = self.state
