@@ -25,9 +25,9 @@ DEFAULT_TOL = 1e-6
 SAMPLE_TOL = 1e-5
 # For a run that is only to be compared with others.
 _ROUGH_TOL = 1e-4
-# Beyond this k, a steady search spares effort: among so many clusters, luck evens out.
 # In rows times columns times clusters.
 _LIGHT_WORK = 2**21
+# Beyond this k, a steady search spares effort: among so many clusters, luck evens out.
 _MANY_CLUSTERS = 15
 # A method that counts groups has converged on the sample, and its full passes only polish that.
 _POLISHING_TOL = 1e-4

@@ -54,3 +54,4 @@ def long_batches(
             batch, waiting = batch.slice(taken, rows), []
         if rows:
             waiting.append((batch, piece.name))
+    assert not sizes and not rows

@@ -34,13 +34,13 @@ class KeyedRows:
         wanted = sorted(
             (name for name in names if name in self.places), key=self.places.__getitem__
         )
-        options = pa.ipc.IpcReadOptions(
-            included_fields=[self.places[name] for name in wanted], use_threads=False
-        )
+        # Asked for no column, Arrow would read them all.
+        places = [self.places[name] for name in wanted] or [0]
+        options = pa.ipc.IpcReadOptions(included_fields=places, use_threads=False)
         with self.place.open() as file:
             reader = pa.ipc.open_file(file, options=options)
             for number in range(reader.num_record_batches):
                 table = pa.Table.from_batches([reader.get_batch(number)])
                 table = table.rename_columns(wanted) if wanted else table.select([])
                 for first in range(0, len(table), batch_rows):
-                    yield table.slice(first, batch_rows)
+                    yield table.slice(first, min(batch_rows, len(table) - first))
