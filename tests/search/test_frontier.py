@@ -55,3 +55,11 @@ def test_skipping_prices_fewer_rows_and_changes_no_step(census, options, monkeyp
     assert clusters_in("skipped") == clusters_in("plain")
     steps = len(plain["history"])
     assert skipped["history"][:steps] == pytest.approx(plain["history"], rel=1e-6)
+
+
+@pytest.mark.usefixtures("small_sample")
+def test_rows_of_many_columns_are_not_split_since_few_are_decided(monkeypatch):
+    noise = np.random.default_rng(0).normal(size=(300, 2000))
+    monkeypatch.delattr(frontier, "_FrontierPass")
+    summary = mixscale.fit({f"x{j}": x for j, x in enumerate(noise)}, 8, n_init=1).summary
+    assert summary["iterations"] > 2

@@ -6,6 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import mixscale
+from mixscale.parallel.runner import Runner
+from mixscale.search import restarts
 from mixscale.search.stability import compare
 from tests.helpers import run, summary_of, written
 
@@ -142,3 +144,18 @@ def test_a_table_with_as_few_rows_as_segments_is_repeated(k):
     summary = mixscale.segment({"x": [0.5, 3.5, 9.5, 30.5]}, k).summary
     assert len(summary["segments"]) == k
     assert 0 < summary["stability"] <= 1
+
+
+@pytest.mark.parametrize("workers", [1, 3])
+def test_repeats_beside_the_passes_give_what_they_give_after_them(
+    census, small_sample, workers, monkeypatch
+):
+    begun, meanwhile = [], Runner.meanwhile
+    monkeypatch.setattr(Runner, "meanwhile", lambda *given: begun.append(1) or meanwhile(*given))
+    beside = mixscale.segment(census, k=3, workers=workers).summary
+    assert len(begun) == 2
+    monkeypatch.setattr(restarts, "_LIGHT_WORK", 0)
+    after = mixscale.segment(census, k=3, workers=workers).summary
+    assert len(begun) == 2
+    for key in ("stability", "swaps", "repeats", "verdict", "segments"):
+        assert beside[key] == after[key]
