@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from mixscale.columns.conform import conform_all
 from mixscale.columns.schema import Field
-from mixscale.readers.batches import BATCH_BYTES, rows_per_batch
+from mixscale.readers.batches import BATCH_BYTES, Piece, rows_per_batch
 from mixscale.table.table import Partition
 
 # Each share opens the file again.
@@ -32,17 +32,26 @@ def share_count(partitions: Sequence[Partition]) -> int:
     return max(min(longest // rows, _MOST_SHARES), 1)
 
 
-def long_batches(
-    partition: Partition, fields: Sequence[Field], times: int
+class LongBatches:
+    """A partition's rows in batches that are about so many times as long as its own."""
+
+    def __init__(self, partition: Partition, times: int) -> None:
+        self._partition, self._times = partition, times
+        self._sizes = partition.batch_sizes() if times > 1 else []
+
+    def read(self, fields: Sequence[Field]) -> Iterator[tuple[pa.Table, list[int]]]:
+        """Each batch of these columns, with the sizes of the partition's own batches that it joins."""
+        if self._times == 1:
+            return ((batch, [batch.num_rows]) for batch in self._partition.read(fields))
+        return _joined(self._partition.stored(fields, self._times), fields, deque(self._sizes))
+
+
+def _joined(
+    stored: Iterator[tuple[pa.Table, Piece]], fields: Sequence[Field], sizes: deque[int]
 ) -> Iterator[tuple[pa.Table, list[int]]]:
-    """Batches about so many times as long as the partition's own, each with the sizes of those that it joins."""
-    if times == 1:
-        yield from ((batch, [batch.num_rows]) for batch in partition.read(fields))
-        return
-    sizes = deque(partition.batch_sizes())
     waiting: list[tuple[pa.Table, str]] = []
     rows = 0
-    for batch, piece in partition.stored(fields, times):
+    for batch, piece in stored:
         rows, whole = rows + batch.num_rows, []
         while sizes and sizes[0] <= rows:
             rows -= sizes[0]
@@ -54,4 +63,4 @@ def long_batches(
             batch, waiting = batch.slice(taken, rows), []
         if rows:
             waiting.append((batch, piece.name))
-    assert not sizes and not rows
+    assert sum(sizes) == rows == 0

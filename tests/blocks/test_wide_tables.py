@@ -21,7 +21,7 @@ from mixscale.readers import batches
 from mixscale.readers.frames import Slice
 from mixscale.readers.parquet import RowGroups
 from mixscale.storage.places import Place
-from mixscale.table.long_batches import long_batches
+from mixscale.table.long_batches import LongBatches
 from mixscale.table.roll_up.keyed_rows import KeyedRows
 from mixscale.table.table import Partition
 from tests.helpers import assert_same_partition, clusters_in, contents, labels_in, run, written
@@ -148,7 +148,7 @@ def test_a_long_batch_joins_whole_batches_in_order(rolled_up, pieces, times):
         )
         slices = tuple(replace(file, places={"x": 0}) for file in files)
     partition = Partition(0, 0, slices, 16)
-    long = list(long_batches(partition, fields, times))
+    long = list(LongBatches(partition, times).read(fields))
     assert pa.concat_tables(batch for batch, _ in long) == table
     assert [len(batch) for batch, _ in long] == [sum(sizes) for _, sizes in long]
     assert [n for _, sizes in long for n in sizes] == list(map(len, partition.read(fields)))

@@ -18,7 +18,7 @@ from mixscale.methods.registry import resolve
 from mixscale.parallel.rows import Shelf
 from mixscale.pipeline.session import Drafts, Session
 from mixscale.profile.survey import Profile, Survey
-from mixscale.table.long_batches import long_batches, share_count
+from mixscale.table.long_batches import LongBatches, share_count
 from mixscale.table.table import Partition
 
 # A smaller table's batches can wait in memory, or are soon decoded again.
@@ -92,10 +92,11 @@ def _survey_and_draft(
     shares: list[Survey], origins: dict[str, float], shelf: Shelf, partition: Partition
 ) -> Profile:
     profiles = [Profile(0, 0.0, {}, {})] * len(shares)
+    batches = LongBatches(partition, len(shares))
 
     def drafts(share: int) -> Iterator[Draft]:
         row, survey = partition.first_row, shares[share]
-        for batch, sizes in long_batches(partition, survey.fields, len(shares)):
+        for batch, sizes in batches.read(survey.fields):
             profile, cells = survey.of(batch)
             profiles[share] = profiles[share].merge(profile)
             yield drafted(cells, origins, row, sizes)
