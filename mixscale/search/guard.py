@@ -24,7 +24,7 @@ _STEPS = 4
 # And at least this far for a likelihood, so that one uncommon level makes no outlier.
 _NATS = 6.0
 # So many bent rows stay in the processor's cache until they are priced.
-_CHUNK_CELLS = 2**17
+_CHUNK_CELLS = 2**19
 
 
 @dataclass(frozen=True)
