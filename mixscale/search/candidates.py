@@ -1,6 +1,7 @@
 """Fitting one value of k to a few thousand rows, and measuring the result."""
 
 from collections import Counter
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -53,6 +54,10 @@ class Judge:
 
     def silhouette(self, run: Run) -> float:
         return silhouette(self._distances, self.labels(run), self.paired.row_weights())
+
+    def measured_once(self, k: int, starts: int) -> Candidate:
+        """Fit k clusters and measure them, without keeping the rows' distances for another k."""
+        return copy(self).measured(self.fit(k, starts))
 
     def valleys(self, run: Run) -> Valleys:
         costs = run.best.costs

@@ -8,7 +8,7 @@ import numpy as np
 from mixscale.arrays import Array
 from mixscale.kernels.costs import Costs
 from mixscale.kernels.passes import Pass
-from mixscale.search.candidates import Candidate, Judge, counted
+from mixscale.search.candidates import COUNTING_STARTS, Candidate, Judge
 from mixscale.search.null_model import NullModel
 from mixscale.search.restarts import Search
 from mixscale.search.valleys import LOW, TERRAIN_ROWS
@@ -59,7 +59,7 @@ class Chance:
         found = self._search.each(
             "Comparing with chance",
             "tries",
-            lambda judge: judge.measured(judge.fit(k, _CLOUD_STARTS)),
+            lambda judge: judge.measured_once(k, _CLOUD_STARTS),
             self._judges,
         )
         return {name: float(np.median([one[name] for one in found])) for name in found[0]}
@@ -75,7 +75,10 @@ def verdict_on(search: Search, costs: Costs, segments: Array) -> str:
     # The valleys must lie between these very segments. The other figures are set beside the null
     # model's, so they come from a fit like the one that it gets.
     shallowest = judge.terrain.valleys(segments[Pass(costs).cheapest(rows)[0]], k).shallowest
-    candidate = counted(judge, k) | {"separation": 1 - shallowest, "tiny_cluster": False}
+    candidate = judge.measured_once(k, COUNTING_STARTS) | {
+        "separation": 1 - shallowest,
+        "tiny_cluster": False,
+    }
     if chance.clear_among([candidate]):
         return "clear"
     return chance.weak_or_none(candidate, [candidate])
