@@ -1,9 +1,14 @@
 """Agreement between clusters and known classes, from their table of counts."""
 
 import math
+import os
 from collections import Counter
 from collections.abc import Hashable, Sequence
-from typing import TypeAlias
+from contextlib import suppress
+from functools import cache
+from importlib.machinery import PathFinder
+from importlib.util import module_from_spec
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -50,12 +55,23 @@ def merge_counts(first: Contingency, second: Contingency) -> Contingency:
 def best_pairs(table: Array) -> tuple[Array, Array]:
     """Rows and columns, paired one to one so that their cells add up to the most."""
     favourites = table.argmax(axis=1)
-    # SciPy takes a tenth of a small job to import, and is needed only if two rows want one column.
     if len(set(favourites.tolist())) == len(table):
         return np.arange(len(table)), favourites
+    return _assignment_solver()(table, maximize=True)
+
+
+@cache
+def _assignment_solver() -> Any:
+    """SciPy's solver, loaded alone if it can be. All of `scipy.optimize` takes a quarter of a second and 40 MB."""
+    import scipy
+
+    with suppress(Exception):
+        found: Any = PathFinder.find_spec("_lsap", [os.path.join(scipy.__path__[0], "optimize")])
+        found.loader.exec_module(module := module_from_spec(found))
+        return module.linear_sum_assignment
     from scipy.optimize import linear_sum_assignment
 
-    return linear_sum_assignment(table, maximize=True)
+    return linear_sum_assignment
 
 
 def scores(table: Contingency) -> dict[str, float]:

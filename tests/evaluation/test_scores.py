@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from sklearn import metrics
 
+from mixscale.evaluation import scores as scores_module
 from mixscale.evaluation.scores import scores
 from tests.helpers import clusters_in, labels_in, run, summary_of, written
 
@@ -56,3 +57,14 @@ def test_rows_without_a_class_or_cluster_are_left_out_and_counted():
     result = run("evaluate", path, "--label", "known", "--cluster", "found")
     assert "3 rows scored" in result.stdout
     assert "left out 2 rows" in result.stderr
+
+
+@pytest.mark.parametrize("alone", [True, False])
+def test_the_best_pairs_are_found_however_scipys_solver_is_loaded(alone, monkeypatch):
+    monkeypatch.setattr(
+        scores_module, "_assignment_solver", scores_module._assignment_solver.__wrapped__
+    )
+    if not alone:
+        monkeypatch.setattr(scores_module, "module_from_spec", None)
+    rows, columns = scores_module.best_pairs(np.array([[5, 4, 0], [6, 1, 0], [3, 2, 1]]))
+    assert (rows.tolist(), columns.tolist()) == ([0, 1, 2], [1, 0, 2])
