@@ -81,6 +81,13 @@ def many_segments() -> None:
     theirs = segment(k=50, code=_code())
     compare("k = 50 against the release: times as long", many.seconds, theirs.seconds)
     _memory(many, theirs)
+    ours, released = (run.result["objective"] for run in (many, theirs))
+    report(
+        "its objective above the release's: %",
+        "",
+        100 * (ours - released) / abs(released),
+        at_most=0.2,
+    )
 
 
 def first_run() -> None:
