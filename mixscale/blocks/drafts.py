@@ -7,13 +7,17 @@ draft needs neither. Its numbers are centred but not scaled, and its codes are i
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
+import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.columns.bands import BatchCells, LevelBand
 from mixscale.columns.cells import frozen
 from mixscale.kernels.write_cells import put_offsets
+
+_SHORT_LIST = 2000
 
 
 @dataclass(frozen=True)
@@ -55,8 +59,15 @@ def drafted(
     positions = np.concatenate(
         [np.empty((0, cells.rows), np.uint8), *(band.codes for band in bands)]
     )
-    lists = np.frombuffer(
-        pickle.dumps([band._replace(codes=np.empty(0)) for band in bands]), np.uint8
-    )
+    lists = np.frombuffer(pickle.dumps(_without_codes(bands)), np.uint8)
     weights = np.empty(0) if cells.weights is None else cells.weights.copy()
     return Draft(offsets, positions, lists, weights, first_row, numeric, sizes)
+
+
+def _without_codes(bands: list[LevelBand]) -> list[LevelBand]:
+    """Short lists become one band, which is soon finished. A long one may be a key's, and never be needed."""
+    if not bands or max(band.counts.max() for band in bands) > _SHORT_LIST:
+        return [band._replace(codes=np.empty(0)) for band in bands]
+    columns, _, names, counts, kinds = zip(*bands, strict=True)
+    joined = pa.concat_arrays(names), np.concatenate(counts), [*chain(*kinds)]
+    return [LevelBand([*chain(*columns)], np.empty(0), *joined)]

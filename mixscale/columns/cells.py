@@ -10,7 +10,7 @@ from pyarrow import types
 
 from mixscale.arrays import Array
 from mixscale.columns.kinds import CODED_TEXT, QUANTITIES, Kind, kind_of
-from mixscale.columns.level_names import as_text, level_keys, strings
+from mixscale.columns.level_names import as_text, level_keys, remembering_short_lists, strings
 from mixscale.errors import listing
 
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
@@ -48,9 +48,10 @@ class Levels(NamedTuple):
         return self.names[int(self.codes[rows[0]])].as_py() if len(rows) else None
 
 
+@remembering_short_lists
 def blank_names(names: pa.Array) -> Array:
     """Whether each name is only space."""
-    return to_numpy(pc.binary_length(pc.utf8_trim_whitespace(names))) == 0
+    return frozen(to_numpy(pc.binary_length(pc.utf8_trim_whitespace(names))) == 0)
 
 
 def frozen(values: Array) -> Array:
@@ -79,7 +80,7 @@ def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
         end = first + len(array)
         absent = np.unpackbits(~bits[: -(-end // 8)], count=end, bitorder="little")[first:]
         nulls = np.flatnonzero(absent.view(bool))
-        values[nulls] = gap[nulls // (len(array) // len(gap))] if np.ndim(gap) else gap
+        values[nulls] = gap[nulls // (len(array) // len(gap))] if np.size(gap) > 1 else gap
     return values
 
 
