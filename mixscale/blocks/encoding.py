@@ -111,6 +111,8 @@ class Encoding:
         Each draft has the same rows, and a share of the columns.
         """
         first, binned = drafts[0], {source.name: j for j, source in self._binned}
+        # The kernels check no bounds.
+        assert all(draft.sizes == first.sizes for draft in drafts)
         unfilled = self._unfilled(first.sizes, first.weights, first.first_row)
         places = {column.name: j for j, column in enumerate(self.numeric)}
         for draft in drafts:
