@@ -95,7 +95,7 @@ def weight_of(weights: Array, row: int) -> float:
 
 @inline
 def _term(terms: Array, weights: Array, row: int) -> float:
-    return terms[np.uint64(row)] * (weights[np.uint64(row)] if len(weights) else 1.0)
+    return terms[np.uint64(row)] * weight_of(weights, np.uint64(row))
 
 
 @kernel

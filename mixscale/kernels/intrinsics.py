@@ -1,19 +1,32 @@
 """What is needed to write a Numba function in LLVM's own instructions, on vectors of 8 values."""
 
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.extending import intrinsic, models, register_model
 
 WIDTH = 8
 
 FLOATS = ir.VectorType(ir.FloatType(), WIDTH)
 DOUBLES = ir.VectorType(ir.DoubleType(), WIDTH)
 INTEGERS = ir.VectorType(ir.IntType(32), WIDTH)
+
+
+class VectorType(types.Type):
+    """The type by which a kernel holds one of LLVM's vectors in a variable."""
+
+    def __init__(self, name: str, vector: Any) -> None:
+        super().__init__(name=name)
+        self.vector = vector
+
+
+@register_model(VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: VectorType) -> None:
+        super().__init__(manager, numba_type, numba_type.vector)
 
 
 def shuffled(builder: Any, a: Any, b: Any, lanes: list[int]) -> Any:
@@ -25,12 +38,7 @@ def repeated(builder: Any, value: Any, lanes: int = WIDTH) -> Any:
     """A vector with one value in every lane."""
     empty = ir.VectorType(value.type, lanes)(ir.Undefined)
     first = builder.insert_element(empty, value, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, _first_lane(lanes))
-
-
-@cache
-def _first_lane(lanes: int) -> Any:
-    return ir.VectorType(ir.IntType(32), lanes)([0] * lanes)
+    return shuffled(builder, first, empty, [0] * lanes)
 
 
 def built_in(builder: Any, name: str, *arguments: Any, result: Any = None) -> Any:

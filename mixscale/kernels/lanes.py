@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 from llvmlite import ir
 from numba import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, type_callable
 
-from mixscale.kernels.intrinsics import WIDTH, built_in, repeated
+from mixscale.kernels.intrinsics import WIDTH, VectorType, built_in, repeated
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,20 +22,7 @@ VECTORS = 4
 ROWS = VECTORS * WIDTH
 PATCH_FLOATS = ir.VectorType(ir.FloatType(), ROWS)
 PATCH_INTEGERS = ir.VectorType(ir.IntType(32), ROWS)
-
-
-class _PatchType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Patch")
-
-
-PATCH = _PatchType()
-
-
-@register_model(_PatchType)
-class _PatchModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, PATCH_FLOATS)
+PATCH = VectorType("Patch", PATCH_FLOATS)
 
 
 @dataclass(frozen=True)

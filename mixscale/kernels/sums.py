@@ -4,12 +4,12 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import models, register_model
 
 from mixscale.kernels.intrinsics import (
     DOUBLES,
     WIDTH,
     IntrinsicCall,
+    VectorType,
     built_in,
     instruction,
     repeated,
@@ -20,20 +20,7 @@ from mixscale.kernels.patches import groups_of
 # A strip is 16 float64 values in registers.
 STRIP = 16
 _STRIP_VECTOR = ir.VectorType(ir.DoubleType(), STRIP)
-
-
-class _StripType(types.Type):
-    def __init__(self) -> None:
-        super().__init__(name="Strip")
-
-
-_STRIP = _StripType()
-
-
-@register_model(_StripType)
-class _StripModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _STRIP_VECTOR)
+_STRIP = VectorType("Strip", _STRIP_VECTOR)
 
 
 @instruction(2, _STRIP)
