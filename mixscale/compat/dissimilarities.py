@@ -35,7 +35,7 @@ def matching(rows: Array, modes: Modes) -> Array:
 
 def ng(rows: Array, modes: Modes) -> Array:
     """Ng et al. (2007): even a match costs the share of the cluster's rows that lack the mode."""
-    shares = 1.0 if modes.shares is None else modes.shares[:, modes.slots.columns]
+    shares = 1.0 if modes.shares is None else modes.slots.by_slot(modes.shares)
     return _priced(rows, modes.slots, 1.0 - _is_mode(modes) * shares)
 
 
@@ -92,12 +92,12 @@ def _priced(rows: Array, slots: Slots, levels: Array) -> Array:
 
 
 def _slot_codes(slots: Slots) -> Array:
-    return np.arange(len(slots)) - slots.starts[slots.columns]
+    return np.arange(len(slots)) - slots.by_slot(slots.starts)
 
 
 def _is_mode(modes: Modes) -> Array:
     """[cluster, slot]"""
-    return (_slot_codes(modes.slots) == modes.codes[:, modes.slots.columns]) & modes.slots.named
+    return (_slot_codes(modes.slots) == modes.slots.by_slot(modes.codes)) & modes.slots.named
 
 
 def _first_appearances(rows: Array) -> Array:

@@ -47,10 +47,8 @@ class Basis:
     def level_frequencies(self, totals: Totals) -> Array:
         """Each cluster's shares of the levels; the table's, where it has only gaps."""
         counts = totals.levels * self.slots.observed
-        seen = self.slots.by_column(counts)
-        if (seen > 0).all():
-            return counts / self.slots.by_slot(seen)
-        seen, shares = self.slots.by_slot(seen), np.tile(self.frequencies, (len(counts), 1))
+        seen = self.slots.by_slot(self.slots.by_column(counts))
+        shares = np.tile(self.frequencies, (len(counts), 1))
         return np.divide(counts, seen, out=shares, where=seen > 0)
 
     def modes(self, totals: Totals) -> Array:

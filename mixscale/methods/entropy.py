@@ -41,8 +41,8 @@ class EntropyMethod(Method):
         theta = np.clip(basis.level_frequencies(totals), _NEARLY_NEVER, 1 - _NEARLY_NEVER)
         absent = self._surprise(1 - theta) * self.indicators
         present = self._surprise(theta) * self.indicators
-        levels = slots.by_column(absent)[:, slots.columns] - absent + present
-        levels *= basis.level_importance[slots.columns] * slots.observed
+        levels = slots.by_slot(slots.by_column(absent)) - absent + present
+        levels *= slots.by_slot(basis.level_importance) * slots.observed
         none = np.empty((len(theta), 0))
         return Costs(none, none, np.maximum(levels, 0), unit=1 / basis.weight)
 

@@ -23,7 +23,7 @@ class FuzzyKl(Method):
 
     def _costs(self, totals: Totals) -> Costs:
         basis, slots = self.basis, self.basis.slots
-        importance = basis.level_importance[slots.columns] * slots.observed
+        importance = slots.by_slot(basis.level_importance) * slots.observed
         mass = totals.levels * importance
         table = basis.frequencies * importance / basis.level_importance.sum()
         centres = mass / np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
@@ -39,7 +39,7 @@ class FuzzyKl(Method):
             importance * np.log(ratios),
             averaging=Averaging(
                 np.empty(0),
-                basis.level_importance[slots.columns] * ~slots.observed,
+                slots.by_slot(basis.level_importance) * ~slots.observed,
                 divergence=True,
             ),
             unit=1 / float((basis.level_weight * basis.level_importance).sum()),

@@ -20,7 +20,7 @@ class GowerMethod(Method):
     def _costs(self, totals: Totals) -> Costs:
         basis = self.basis
         costs = basis.prototypes(totals.means(basis.means), basis.modes(totals))
-        by_slot = basis.level_importance[basis.slots.columns] * ~basis.slots.observed
+        by_slot = basis.slots.by_slot(basis.level_importance) * ~basis.slots.observed
         return replace(costs, averaging=Averaging(basis.numeric_importance, by_slot))
 
     @property

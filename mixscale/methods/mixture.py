@@ -94,13 +94,13 @@ def free_parameters(basis: Basis) -> int:
 def level_shares(basis: Basis, totals: Totals, prior: Array | None = None) -> Array:
     """Each cluster's shares of the levels, smoothed by the prior's counts or one row's worth."""
     counts = totals.levels * basis.slots.observed + (_prior(basis) if prior is None else prior)
-    return counts / basis.slots.by_column(counts)[:, basis.slots.columns]
+    return counts / basis.slots.by_slot(basis.slots.by_column(counts))
 
 
 def surprises(basis: Basis, shares: Array) -> Array:
     """The costs of slots with these chances. Gaps, and levels that the table never had, tell nothing."""
     levels = -np.log(shares, out=np.zeros(shares.shape), where=basis.frequencies > 0)
-    return levels * basis.level_importance[basis.slots.columns]
+    return levels * basis.slots.by_slot(basis.level_importance)
 
 
 def _prior(basis: Basis) -> Array:

@@ -110,7 +110,7 @@ class _Ridge:
         slopes, curves, gaps = np.split(factors[:, :first], 3, axis=1)
         # A level or a gap that no example had counts as its column's average.
         levels, shares = factors[:, first:], self._means[first:]
-        levels = (levels - slots.by_column(levels * shares)[:, slots.columns]) * (shares > 0)
+        levels = (levels - slots.by_slot(slots.by_column(levels * shares))) * (shares > 0)
         return Guide(slopes, curves / 2, gaps + curves / 2, levels, np.empty((0, len(leading))))
 
     def _coefficients(self, penalty: float) -> Array:

@@ -31,7 +31,7 @@ def kernel_centres(
         bandwidths = np.zeros(len(sizes))
         np.divide((1 - purity).sum(axis=1), divisor, out=bandwidths, where=divisor > 1e-12 * sizes)
     smoothing = np.clip(bandwidths, 0, 1)[:, None]
-    return smoothing * present * even[:, slots.columns] + (1 - smoothing) * shares
+    return smoothing * present * slots.by_slot(even) + (1 - smoothing) * shares
 
 
 class _Pairs(NamedTuple):
@@ -55,7 +55,7 @@ class Representatives(Method):
         centres, shares = totals.means(basis.means), basis.level_frequencies(totals)
         if self.settings.centre == "kernel":
             shares = kernel_centres(shares, totals.sizes / basis.one_row, basis.slots)
-        levels = self._dissimilarities(shares) * self._level_weights[basis.slots.columns]
+        levels = self._dissimilarities(shares) * basis.slots.by_slot(self._level_weights)
         return Costs(centres, np.broadcast_to(basis.rates, centres.shape), levels)
 
     def column_weights(self) -> tuple[Array, Array]:

@@ -153,7 +153,7 @@ class RobustMethod(MixtureMethod):
             return prior
         loan = _SPHERICAL_LOAN if self.spherical else _FREE_LOAN
         loan *= max(basis.weight / basis.one_row / _SEARCHED_ROWS, 1)
-        return prior * loan * np.maximum(basis.slots.level_counts, 1)[basis.slots.columns]
+        return prior * loan * basis.slots.by_slot(np.maximum(basis.slots.level_counts, 1))
 
     @cached_property
     def _variance_floors(self) -> Array:
@@ -173,7 +173,7 @@ class RobustMethod(MixtureMethod):
         discounts = np.minimum(levels * slots.by_column(basis.frequencies**2), 1)
         # Some column must count in full, or all memberships would blur until the clusters met.
         fullest = 1 if len(basis.rates) else discounts.max()
-        return discounts[slots.columns] / fullest
+        return slots.by_slot(discounts) / fullest
 
     def _twinned_costs(self, totals: Totals) -> Array:
         """Whether a cell is a level with twins counts at a shared weight; which other level it is, in full."""
@@ -182,9 +182,9 @@ class RobustMethod(MixtureMethod):
         costs = surprises(basis, shares)
         if not (twinned := self._twin_weights < 1).any():
             return costs
-        rest = slots.by_column(shares * ~twinned)[:, slots.columns]
+        rest = slots.by_slot(slots.by_column(shares * ~twinned))
         repeated = surprises(basis, np.where(twinned, shares, np.maximum(rest, 1e-300)))
-        weights = slots.by_column(self._twin_weights, np.minimum)[slots.columns]
+        weights = slots.by_slot(slots.by_column(self._twin_weights, np.minimum))
         return costs - (1 - weights) * repeated
 
     @cached_property

@@ -56,7 +56,7 @@ class Weighted(Method):
         return replace(
             costs,
             rates=costs.rates * weights[:, :split],
-            levels=costs.levels * weights[:, split:][:, basis.slots.columns] ** p,
+            levels=costs.levels * basis.slots.by_slot(weights[:, split:]) ** p,
             penalty=constant * float((weights**p * self._importance).sum()),
         )
 
