@@ -19,6 +19,7 @@ from mixscale.parallel.rows import TableRows
 from mixscale.pipeline.session import Session
 from mixscale.pipeline.stages import warm_start
 from mixscale.pipeline.stages.encode import Encoded
+from mixscale.search.checkpoint import Checkpoint
 from mixscale.search.choose_k import KChoice, choose_k
 from mixscale.search.descent import Run
 from mixscale.search.guard import Guard, View
@@ -90,11 +91,11 @@ def find_clusters(
         labellings = warm_start.earlier_labels(
             earlier, rows.source.encoding, method.basis, sample.block
         )
-    final, saved = _begun(job, search, labellings)
+    checkpoint = None if search.sample.whole else job.checkpoint
+    final, saved = _begun(job, search, labellings, checkpoint)
     once = cache(partial(repeat, begun))
     repeats = begun.ahead(partial(_repeats, once)) if job.settings.stability else list
     with job.watch.stage("passes"):
-        checkpoint = None if search.sample.whole else job.checkpoint
         run = final.on_table(saved, checkpoint.save if checkpoint else lambda _: None)
     if search.view:
         costs = search.view.of_plain_rows(run.best.costs)
@@ -156,9 +157,10 @@ def _with_k_chosen(job: Session, search: Search, ks: range) -> tuple[Search, KCh
     return search.by(search.method.with_k(choice.k)), choice
 
 
-def _begun(job: Session, search: Search, labellings: list[Array]) -> Searched:
+def _begun(
+    job: Session, search: Search, labellings: list[Array], checkpoint: Checkpoint | None
+) -> Searched:
     """The finalists on the sample, or the run that a checkpoint holds."""
-    checkpoint = None if search.sample.whole else job.checkpoint
     final, saved = search.by(search.method.refined()), None
     # A checkpoint does not hold the shape that a steady search chose, so that search is repeated.
     if search.method.steady:
