@@ -51,9 +51,11 @@ def _count(marks: Array) -> list[int]:
 
 
 def _weighted(cells: pl.Series, weights: pl.Series) -> Moments:
-    finite = cells.is_finite()
-    column, weight = cells.filter(finite), weights.filter(finite)
-    counts = len(column), len(cells) - len(column), int(cells.is_infinite().sum())
+    column, weight, infinite = cells, weights, 0
+    if not math.isfinite(cells.mean() or 0.0):  # type: ignore[arg-type]
+        finite, infinite = cells.is_finite(), int(cells.is_infinite().sum())
+        column, weight = cells.filter(finite), weights.filter(finite)
+    counts = len(column), len(cells) - len(column), infinite
     if column.is_empty():
         return Moments(*counts)
     mean: Any = (weight * column).sum() / weight.sum()  # type: ignore[operator]
