@@ -7,17 +7,13 @@ draft needs neither. Its numbers are centred but not scaled, and its codes are i
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
 
 import numpy as np
-import pyarrow as pa
 
 from mixscale.arrays import Array
 from mixscale.columns.bands import BatchCells, LevelBand
 from mixscale.columns.cells import frozen
 from mixscale.kernels.write_cells import put_offsets
-
-_SHORT_LIST = 2000
 
 
 @dataclass(frozen=True)
@@ -56,18 +52,9 @@ def drafted(
         put_offsets(values, own, offsets[first : (first := first + len(names))])
     # Ordered levels are in the draft as numbers.
     bands = [band for band in cells.levels if band.columns[0] not in origins]
-    positions = np.concatenate(
-        [np.empty((0, cells.rows), np.uint8), *(band.codes for band in bands)]
-    )
-    lists = np.frombuffer(pickle.dumps(_without_codes(bands)), np.uint8)
+    codes = [band.codes for band in bands] or [np.empty((0, cells.rows), np.uint8)]
+    positions = np.concatenate(codes) if codes[1:] else codes[0]
+    rest = [band._replace(codes=np.empty(0)) for band in bands]
+    lists = np.frombuffer(pickle.dumps(rest), np.uint8)
     weights = np.empty(0) if cells.weights is None else cells.weights.copy()
     return Draft(offsets, positions, lists, weights, first_row, numeric, sizes)
-
-
-def _without_codes(bands: list[LevelBand]) -> list[LevelBand]:
-    """Short lists become one band, which is soon finished. A long one may be a key's, and never be needed."""
-    if not bands or max(band.counts.max() for band in bands) > _SHORT_LIST:
-        return [band._replace(codes=np.empty(0)) for band in bands]
-    columns, _, names, counts, kinds = zip(*bands, strict=True)
-    joined = pa.concat_arrays(names), np.concatenate(counts), [*chain(*kinds)]
-    return [LevelBand([*chain(*columns)], np.empty(0), *joined)]

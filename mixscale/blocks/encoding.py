@@ -13,7 +13,7 @@ from mixscale.blocks.columns import CategoricalColumn, NumericColumn
 from mixscale.blocks.drafts import Draft
 from mixscale.blocks.level_slots import LevelSlots
 from mixscale.blocks.unfilled import Unfilled
-from mixscale.columns.bands import LevelBand, bands_of, read_level_band, read_number_band
+from mixscale.columns.bands import LevelBand, bands_of, read_level_bands, read_number_band
 from mixscale.columns.cells import CellError, read_gaps, read_row_weights
 from mixscale.columns.schema import Field
 from mixscale.filling.constants import Constants
@@ -135,8 +135,8 @@ class Encoding:
             values = self._numbers(batch, self.numeric[band], oddities)
             unfilled.put_numbers(values, np.arange(band.start, band.stop), *self._standards)
         names = [column.name for column in self.categorical if not column.bins]
-        for band in bands_of(len(names), rows):
-            self._put_levels(read_level_band(batch, names[band]), unfilled, oddities)
+        for levels in read_level_bands(batch, names):
+            self._put_levels(levels, unfilled, oddities)
         for j, source in self._binned:
             unfilled.put_bins(self._numbers(batch, [source], oddities)[0], j, self._edges(j))
         gaps = self._by_name(unfilled.gaps[0])

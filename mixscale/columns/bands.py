@@ -19,13 +19,15 @@ from mixscale.columns.cells import (
     check_utf8,
     coded_column,
     frozen,
-    to_numpy,
+    nulls_of,
+    stored_values,
 )
 from mixscale.columns.kinds import Kind
 
 _BAND_CELLS = 2**19
 # A longer column is worth calls of its own, which spare copying it.
 _MOST_ROWS = 2**16
+_SHORT_LIST = 2000
 _PLAIN_NUMBERS = {
     pa.type_for_alias(f"{sign}int{bits}").id for sign in ("", "u") for bits in (8, 16, 32, 64)
 }
@@ -115,21 +117,42 @@ def _stacked(numbers: pa.Table) -> Array:
     return np.ascontiguousarray(tensor.to_numpy().T, np.float64)
 
 
-def read_level_band(batch: pa.Table, columns: Sequence[str]) -> LevelBand:
-    """What `read_levels` gives for each column, with codes as narrow as they can be."""
-    indices, lists, kinds = zip(*(coded_column(batch, name) for name in columns), strict=True)
+def read_level_bands(batch: pa.Table, columns: Sequence[str]) -> list[LevelBand]:
+    """What `read_levels` gives for each column, with codes as narrow as they can be.
+
+    All short lists of names make one band. A long one may be a key's, and never be needed, so it has its own.
+    """
+    coded = {name: coded_column(batch, name) for name in columns}
+    short = {name: own for name, own in coded.items() if len(own[1]) <= _SHORT_LIST}
+    groups = [short, *({name: own} for name, own in coded.items() if name not in short)]
+    return [_level_band(group, batch.num_rows) for group in groups if group]
+
+
+def _level_band(coded: dict[str, tuple[pa.Array, pa.Array, Kind]], rows: int) -> LevelBand:
+    indices, lists, kinds = zip(*coded.values(), strict=True)
     names, counts = _joined(lists), np.array([len(own) for own in lists])
     try:
         names.validate(full=True)
     except pa.ArrowInvalid:
-        for name, own in zip(columns, lists, strict=True):
+        for name, own in zip(coded, lists, strict=True):
             check_utf8(name, own)
+    codes = np.empty((len(coded), rows), np.min_scalar_type(counts.max()))
+    for some in bands_of(*codes.shape):
+        _put_codes(indices[some], counts[some], codes[some])
+    return LevelBand(list(coded), frozen(codes), names, counts, kinds)
+
+
+def _put_codes(indices: Sequence[pa.Array], gaps: Array, codes: Array) -> None:
+    """Write columns of positions into `codes[column, row]`, each with its own code for a null."""
     if len({own.type.id for own in indices}) > 1:
-        indices = tuple(
-            own if types.is_int32(own.type) else own.cast(pa.int32()) for own in indices
-        )
-    codes = to_numpy(_joined(indices), counts, np.min_scalar_type(counts.max()))
-    return LevelBand(columns, frozen(codes.reshape(len(columns), -1)), names, counts, kinds)
+        indices = [own if types.is_int32(own.type) else own.cast(pa.int32()) for own in indices]
+    joined = _joined(indices)
+    codes[...] = stored_values(joined).reshape(codes.shape)
+    if joined.null_count:
+        # Arithmetic on every cell is many times as quick as finding the nulls.
+        steps = gaps.astype(codes.dtype)[:, None] - codes
+        steps *= nulls_of(joined).view(np.uint8).reshape(codes.shape)
+        codes += steps
 
 
 def _joined(arrays: Sequence[pa.Array]) -> pa.Array:

@@ -62,26 +62,30 @@ def frozen(values: Array) -> Array:
 
 
 def to_numpy(array: pa.Array, gap: Any = 0, dtype: Any = None) -> Array:
-    """A numeric Arrow array, with `gap` for its nulls. It is copied only where it must be.
+    """A numeric Arrow array, with `gap` for its nulls. It is copied only where it must be."""
+    values = stored_values(array)
+    values = values.astype(dtype or values.dtype, copy=bool(array.null_count))
+    if array.null_count:
+        values[np.flatnonzero(nulls_of(array))] = gap
+    return values
 
-    For several columns of one length, joined, `gap` may be an array with a value for each.
-    """
+
+def stored_values(array: pa.Array) -> Array:
+    """A view of a numeric Arrow array. A null's place may hold anything."""
     letter = "f" if types.is_floating(array.type) else "i"
     letter = "u" if types.is_unsigned_integer(array.type) else letter
     width = array.type.byte_width
     if not len(array):
-        return np.empty(0, dtype or f"{letter}{width}")
-    validity, data = array.buffers()
-    values = np.frombuffer(data, f"{letter}{width}", len(array), array.offset * width)
-    values = values.astype(dtype or values.dtype, copy=bool(array.null_count))
-    if array.null_count:
-        bits = np.frombuffer(validity, np.uint8)[array.offset // 8 :]
-        first = array.offset % 8
-        end = first + len(array)
-        absent = np.unpackbits(~bits[: -(-end // 8)], count=end, bitorder="little")[first:]
-        nulls = np.flatnonzero(absent.view(bool))
-        values[nulls] = gap[nulls // (len(array) // len(gap))] if np.size(gap) > 1 else gap
-    return values
+        return np.empty(0, f"{letter}{width}")
+    return np.frombuffer(array.buffers()[1], f"{letter}{width}", len(array), array.offset * width)
+
+
+def nulls_of(array: pa.Array) -> Array:
+    """Whether each cell is null, in an array that has some."""
+    bits = np.frombuffer(array.buffers()[0], np.uint8)[array.offset // 8 :]
+    first = array.offset % 8
+    end = first + len(array)
+    return np.unpackbits(~bits[: -(-end // 8)], count=end, bitorder="little")[first:].view(bool)
 
 
 def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:

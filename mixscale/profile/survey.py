@@ -13,7 +13,7 @@ from mixscale.columns.bands import (
     BatchCells,
     LevelBand,
     bands_of,
-    read_level_band,
+    read_level_bands,
     read_number_band,
 )
 from mixscale.columns.cells import NumberReader, read_gaps, read_row_weights
@@ -120,11 +120,7 @@ class Survey:
         groups = (
             [name for name in self.levels if (name in ordered) == own] for own in (False, True)
         )
-        return [
-            read_level_band(batch, names[band])
-            for names in groups
-            for band in bands_of(len(names), batch.num_rows)
-        ]
+        return [band for names in groups for band in read_level_bands(batch, names)]
 
     def _summarise(self, cells: BatchCells, counts: Array | None) -> Profile:
         """`counts` says which rows count, unless all do."""

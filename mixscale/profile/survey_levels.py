@@ -5,9 +5,9 @@ from types import ModuleType
 import numpy as np
 
 from mixscale.arrays import Array
-from mixscale.columns.bands import LevelBand
+from mixscale.columns.bands import LevelBand, bands_of
 from mixscale.columns.cells import from_numpy
-from mixscale.profile.statistics import LevelSummary, levels_to_track, smallest_hashes
+from mixscale.profile.statistics import Frequencies, LevelSummary, levels_to_track, smallest_hashes
 
 
 def summarise_levels(
@@ -15,10 +15,7 @@ def summarise_levels(
 ) -> list[LevelSummary]:
     """One summary for each column of the band, of these rows, which have these weights."""
     count, owners = len(band.columns), band.owners()
-    places = band.codes[:, rows]
-    if count > 1:
-        places = places + band.starts.astype(np.min_scalar_type(len(owners)))[:, None]
-    table = engine.frequencies(places.ravel(), None if weights is None else np.tile(weights, count))
+    table = _frequencies(engine, band, rows, weights)
     columns, seen = owners[table.codes], ~band.blank()[table.codes]
     observed, gaps, weight, self_pairs = (
         np.bincount(columns, terms, count).tolist()
@@ -42,6 +39,24 @@ def summarise_levels(
         )
         for j in range(count)
     ]
+
+
+def _frequencies(
+    engine: ModuleType, band: LevelBand, rows: Array | slice, weights: Array | None
+) -> Frequencies:
+    """The frequency table of the band's places."""
+    tables, starts = [], band.starts
+    for some in bands_of(*band.codes.shape):
+        places, first = band.codes[some, rows], starts[some.start]
+        if len(places) > 1:
+            last = starts[some][-1] + band.counts[some][-1]
+            places = (
+                places + (starts[some] - first).astype(np.min_scalar_type(last - first))[:, None]
+            )
+        own = None if weights is None else np.tile(weights, len(places))
+        table = engine.frequencies(places.ravel(), own)
+        tables.append(table._replace(codes=first + table.codes.astype(np.intp)))
+    return Frequencies(*map(np.concatenate, zip(*tables, strict=True)))
 
 
 def _tracked(

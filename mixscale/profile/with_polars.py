@@ -7,30 +7,26 @@ import numpy as np
 import polars as pl
 
 from mixscale.arrays import Array
-from mixscale.columns.cells import from_numpy
+from mixscale.columns.cells import from_numpy, frozen
+from mixscale.kernels.counts import code_counts
 from mixscale.profile.statistics import Frequencies, Moments
 
-# Up to this many codes, in a long enough batch, comparing bytes with each is quicker than counting them one by one.
-_FEW_CODES, _ROWS_PER_CODE = 64, 2000
+# For so few codes, Polars has finished long before a kernel could be compiled.
+_FEW_CODES = 2**16
 
 
 def moments(values: Array, weights: Array | None) -> list[Moments]:
     """What sql/moments.sql gives for each column of `values[column, row]`."""
     if weights is not None:
         return [_weighted(pl.Series(column), pl.Series(weights)) for column in values]
-    # Each item of this series is a whole column, so one call works on them all.
-    columns, rows = pl.Series(values).arr, values.shape[1]
-    means, observed, infinite = columns.mean().to_list(), [rows] * len(values), [0] * len(values)
+    rows, columns = values.shape[1], _Columns(pl.Series(values.ravel()), values.shape)
+    means, observed, infinite = columns.each("mean"), [rows] * len(values), [0] * len(values)
     # Only finite values have a finite mean, and that is far quicker than testing each.
     if not all(math.isfinite(mean or 0.0) for mean in means):
         finite = np.isfinite(values)
-        columns = pl.Series(from_numpy(values.ravel(), finite.ravel())).reshape(values.shape).arr
-        means, observed, infinite = (
-            columns.mean().to_list(),
-            _count(finite),
-            _count(np.isinf(values)),
-        )
-    others = (found.to_list() for found in (columns.var(ddof=0), columns.min(), columns.max()))
+        columns = _Columns(pl.Series(from_numpy(values.ravel(), finite.ravel())), values.shape)
+        means, observed, infinite = columns.each("mean"), _count(finite), _count(np.isinf(values))
+    others = columns.each("var", ddof=0), columns.each("min"), columns.each("max")
     return [
         Moments(n, rows - n, infinities, float(n), float(n), mean, variance * n, lowest, highest)
         if n
@@ -39,6 +35,23 @@ def moments(values: Array, weights: Array | None) -> list[Moments]:
             observed, infinite, means, *others, strict=True
         )
     ]
+
+
+class _Columns:
+    """Columns of one length, one after another."""
+
+    def __init__(self, cells: pl.Series, shape: tuple[int, ...]) -> None:
+        # Each item of the reshaped series is a whole column, so one call works on them all. That
+        # call plans a query, which takes as long as one column's arithmetic.
+        self._lone, self._cells = (
+            shape[0] == 1,
+            cells if shape[0] == 1 else cells.reshape(shape).arr,
+        )
+
+    def each(self, statistic: str, **options: int) -> list[Any]:
+        """What the method of this name gives for each column."""
+        found = getattr(self._cells, statistic)(**options)
+        return [found] if self._lone else found.to_list()
 
 
 def _count(marks: Array) -> list[int]:
@@ -80,9 +93,9 @@ def frequencies(codes: Array, weights: Array | None) -> Frequencies:
 
 def _counts(codes: Array) -> tuple[Array, Array]:
     """The codes that occur, in order, and how often."""
-    if (count := int(codes.max(initial=0)) + 1) <= min(_FEW_CODES, len(codes) // _ROWS_PER_CODE):
-        column = pl.Series(codes.astype(np.uint8, copy=False))
-        rows = np.array([(column == code).sum() for code in range(count)])
-    else:
-        rows = np.bincount(codes)
-    return np.flatnonzero(rows), rows[rows > 0]
+    if len(codes) > _FEW_CODES:
+        rows = code_counts(frozen(codes))
+        return np.flatnonzero(rows), rows[rows > 0]
+    found, rows = (column.to_numpy() for column in pl.Series(codes).value_counts())
+    order = np.argsort(found)
+    return found[order], rows[order].astype(np.int64)

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from mixscale.columns.bands import bands_of, read_level_band, read_number_band
+from mixscale.columns.bands import bands_of, read_level_bands, read_number_band
 from mixscale.columns.cells import CellError, NumberReader
 from mixscale.columns.kinds import CODED_TEXT
 
@@ -63,7 +63,7 @@ def test_each_column_of_a_band_has_its_own_reader():
 
 @given(batches(LEVELS))
 def test_levels_keep_their_names_and_their_gaps(batch):
-    band = read_level_band(batch, batch.column_names)
+    (band,) = read_level_bands(batch, batch.column_names)
     names = band.by_place(np.array(band.names.to_pylist(), object), None)
     for j, column in enumerate(batch.columns):
         expected = [None if cell is None else str(cell) for cell in column.to_pylist()]
@@ -75,13 +75,28 @@ def test_levels_keep_their_names_and_their_gaps(batch):
 @pytest.mark.parametrize("levels", [255, 256, 2**16])
 def test_a_gap_after_the_last_of_many_levels_is_no_level(levels):
     batch = pa.table({"few": [0] * (levels + 1), "many": [*range(levels), None]})
-    assert read_level_band(batch, ["few", "many"]).codes[1].tolist() == [*range(levels + 1)]
+    assert read_level_bands(batch, ["few", "many"])[-1].codes[-1].tolist() == [*range(levels + 1)]
+
+
+def test_long_columns_share_a_band_unless_their_list_is_long():
+    rows = range(70_000)
+    cells = {
+        "a": [None if row % 7 == 0 else row % 3 for row in rows],
+        "key": list(rows),
+        "b": [None if row % 5 == 0 else row % 300 for row in rows],
+    }
+    bands = read_level_bands(pa.table(cells), list(cells))
+    assert [band.columns for band in bands] == [["a", "b"], ["key"]]
+    for band in bands:
+        for j, name in enumerate(band.columns):
+            names = [*map(int, band.column(j).names.to_pylist()), None]
+            assert [names[code] for code in band.codes[j]] == cells[name]
 
 
 def test_the_column_with_text_that_is_not_utf8_is_named():
     broken = pa.array([b"\xff"]).view(pa.string())
     with pytest.raises(CellError) as caught:
-        read_level_band(
+        read_level_bands(
             pa.table({"good": ["a"], "bad": broken, "last": ["b"]}), ["good", "bad", "last"]
         )
     assert caught.value.column == "bad"

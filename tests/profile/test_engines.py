@@ -59,9 +59,11 @@ def test_frequencies_equal_numpys(engine, cells, weighted):
 
 @pytest.mark.usefixtures("small_batches")
 @ENGINES
-def test_a_long_batch_of_few_levels_is_counted_right(engine):
-    found = engine.frequencies(np.repeat(np.array([5, 0, 2], np.int32), [9000, 4000, 1]), None)
-    assert (found.codes.tolist(), found.rows.tolist()) == ([0, 2, 5], [4000, 1, 9000])
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("last", range(1, 5))
+def test_a_long_batch_of_few_levels_is_counted_right(engine, dtype, last):
+    found = engine.frequencies(np.repeat(np.array([255, 0, 2], dtype), [90_000, 4001, last]), None)
+    assert (found.codes.tolist(), found.rows.tolist()) == ([0, 2, 255], [4001, last, 90_000])
 
 
 def test_the_engines_agree_on_a_whole_table(census):
