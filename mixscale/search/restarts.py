@@ -17,6 +17,7 @@ from mixscale.parallel.runner import Item, Result
 from mixscale.search.checkpoint import Saved
 from mixscale.search.descent import Descent, Run, single_rows, with_clusters_at
 from mixscale.search.guard import Guard, View, ViewedRows
+from mixscale.search.moved_rows import TrackedRows
 from mixscale.search.sample import Sample
 from mixscale.search.starts import FIXED_STARTS, STARTS, draw_rows, draw_steadily, k_means_plus_plus
 
@@ -223,7 +224,11 @@ class Search:
 
     def restart(self, number: int) -> Run:
         """One run on the sample, from the start of this number."""
-        return self.descent().run(self.start(number))
+        descent = self.descent()
+        # The totals of a run on the whole table become the model's, and must keep their last bits.
+        if self.method.only_centres_move and not self.sample.whole:
+            descent = replace(descent, rows=TrackedRows(self.sample.block))
+        return descent.run(self.start(number))
 
     def start(self, number: int) -> Totals:
         """The first totals of the start of this number."""
