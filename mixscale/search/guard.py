@@ -10,6 +10,7 @@ from mixscale.arrays import Array
 from mixscale.kernels.bend import Bend
 from mixscale.kernels.block import Block
 from mixscale.kernels.costs import Costs, Outliers
+from mixscale.kernels.intrinsics import WIDTH
 from mixscale.kernels.outliers import ORDINARY, beyond_fences
 from mixscale.kernels.passes import Pass
 from mixscale.methods.tails import Sorted
@@ -23,7 +24,7 @@ _SAMPLE_MARGIN = 1.2
 _STEPS = 4
 # And at least this far for a likelihood, so that one uncommon level makes no outlier.
 _NATS = 6.0
-# So many bent rows stay in the processor's cache until they are priced.
+# So many bent rows stay in the processor's cache until they are priced, and a pass prices them in one call.
 _CHUNK_CELLS = 2**19
 
 
@@ -66,7 +67,7 @@ def _through(
 ) -> Result:
     def chunks() -> Iterator[Block]:
         for block in blocks:
-            step = max(_CHUNK_CELLS // max(block.numbers.shape[1], 4), 256)
+            step = max(_CHUNK_CELLS // max(block.numbers.shape[1], WIDTH), 256)
             for first in range(0, max(len(block), 1), step):
                 yield view(block.take(slice(first, first + step)))
 
