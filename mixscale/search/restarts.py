@@ -31,7 +31,8 @@ _LIGHT_WORK = 2**21
 # Beyond this k, a steady search spares effort: among so many clusters, luck evens out.
 _MANY_CLUSTERS = 15
 # A method that counts groups has converged on the sample, and its full passes only polish that.
-_POLISHING_TOL = 1e-4
+# In a steady search, what a second polish moves is far less than what another seed would.
+_POLISHING_TOL, _STEADY_POLISHING_TOL = 1e-4, 1e-3
 _FINALISTS = 3
 # Runs further than this behind the best on the sample will not overtake it on the table.
 _CLOSE = 2e-3
@@ -166,7 +167,9 @@ class Search:
             ]
             return min(finished, key=lambda run: run.merit)
         settings = self.method.settings
-        tol = _POLISHING_TOL if self.method.counts_groups and settings.tol is None else self._tol
+        tol = self._tol
+        if self.method.counts_groups and settings.tol is None:
+            tol = _STEADY_POLISHING_TOL if self.method.steady else _POLISHING_TOL
         plain = Descent(self._table, self.method, tol, settings.max_iter, guard=self.guard)
         descent, begun = replace(plain, skipping=self.sample.block), saved.runs
         save(saved)
