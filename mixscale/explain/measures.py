@@ -94,14 +94,15 @@ class Measurer:
 
 def _add_numbers(block: Block, labels: Array, sizes: Array, totals: Array) -> None:
     numbers, (k, columns, _) = block.numbers, totals.shape
-    # A gap makes the maximum NaN.
-    if numbers.dtype != np.float32 or len(block.weights) or np.isnan(numbers.max(initial=0)):
-        loops.add_numbers(numbers, labels, block.weights, totals)
-        return
-    moments = np.zeros((-(-columns // WIDTH), k, 2, 3, WIDTH))
-    tally_plain_moments(numbers, labels, moments)
-    sums = moments[:, :, :, 1].sum(axis=2).swapaxes(0, 1).reshape(k, -1)
-    totals[..., 0], totals[..., 1] = sums[:, :columns], sizes[:, None]
+    if numbers.dtype == np.float32 and not len(block.weights):
+        moments = np.zeros((-(-columns // WIDTH), k, 2, 3, WIDTH))
+        tally_plain_moments(numbers, labels, moments)
+        sums = moments[:, :, :, 1].sum(axis=2).swapaxes(0, 1).reshape(k, -1)
+        # A gap makes its sum NaN.
+        if not np.isnan(sums).any():
+            totals[..., 0], totals[..., 1] = sums[:, :columns], sizes[:, None]
+            return
+    loops.add_numbers(numbers, labels, block.weights, totals)
 
 
 def _masks(blocks: tuple[Block, Block], checks: list[_Check]) -> Array:
