@@ -6,6 +6,7 @@ An order is given only if it has a place for every level, so an unknown word lea
 import math
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import pairwise
 
 from mixscale.columns.notations import UNITS
@@ -91,10 +92,14 @@ def natural_order(levels: Sequence[str]) -> tuple[str, ...] | None:
 
 def scale_of(levels: Sequence[str]) -> tuple[str, ...] | None:
     """Those levels that are the steps of a scale, from low to high. The rest are no answer."""
-    if len(levels) > MOST_STEPS:
-        return None
+    return _steps(tuple(levels)) if len(levels) <= MOST_STEPS else None
+
+
+@lru_cache(1024)
+def _steps(levels: tuple[str, ...]) -> tuple[str, ...] | None:
+    """Several stages ask about each column, and a survey has the same answers in hundreds of them."""
     # "Not sure" is a step among "Very sure" and "Somewhat sure".
-    for steps in dict.fromkeys((tuple(levels), tuple(x for x in levels if not is_no_answer(x)))):
+    for steps in dict.fromkeys((levels, tuple(x for x in levels if not is_no_answer(x)))):
         answers = [_plain(level) for level in steps]
         if ranks := _by_words(answers) or _by_numbering(answers) or _by_bands(answers):
             return tuple(level for _, level in sorted(zip(ranks, steps, strict=True)))
