@@ -16,7 +16,7 @@ from mixscale.kernels.buckets import Buckets
 from mixscale.kernels.costs import Outliers
 from mixscale.kernels.totals import Totals
 from mixscale.methods.method import Method
-from mixscale.search.descent import Run, Step
+from mixscale.search.descent import Run, Step, state_of
 from mixscale.search.frontier import Anchor
 from mixscale.storage.places import Place
 
@@ -139,6 +139,7 @@ def _run(arrays: Any, number: int, stored: dict[str, Any], method: Method) -> Ru
         last,
         best,
         tuple(stored["history"]),
-        frozenset(map(bytes.fromhex, stored["states"])),
+        # mixscale 0.1.0 made other digests.
+        frozenset([*map(bytes.fromhex, stored["states"]), state_of(last)]),
         stored["converged"],
     )

@@ -1,6 +1,7 @@
 """One run of a method: alternate its costs and the pass until nothing changes."""
 
 import hashlib
+import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +18,6 @@ from mixscale.methods.method import Method, OnRise
 from mixscale.parallel.rows import Rows, TableRows
 from mixscale.search.frontier import Anchor, totals_within
 from mixscale.search.guard import Guard
-from mixscale.search.moved_rows import TrackedRows
 
 # Minkowski centres are refined until they move by less than this many standard deviations.
 _SETTLED = 1e-5
@@ -82,7 +82,7 @@ class Descent:
     def begin(self, start: Totals) -> Run:
         """The first step."""
         step = self._step(start, 1, None)
-        return Run(step, step, (step.merit,), frozenset([self._state(step)]))
+        return Run(step, step, (step.merit,), frozenset([state_of(step)]))
 
     def finish(self, run: Run, before_step: Callable[[Run], None] = lambda _: None) -> Run:
         """The remaining steps."""
@@ -100,7 +100,7 @@ class Descent:
         rose = step.merit > run.best.merit
         if (rose and on_rise == OnRise.STOP) or self._shrinks(run.last, step):
             return replace(run, converged=True)
-        state = self._state(step)
+        state = state_of(step)
         small = abs(run.last.merit - step.merit) < self.tol * self.method.yardstick(step.merit)
         if self.guard and len(run.history) > 1:
             # Guarded steps can go uphill, and a change that only passes through zero is no end.
@@ -149,16 +149,6 @@ class Descent:
             return last.anchor
         anchor = Anchor.around(costs, source, last.costs if last else None)
         return anchor if anchor.decides_most(self.skipping, costs) else None
-
-    def _state(self, step: Step) -> bytes:
-        """A digest that repeats when the clusters' rows do."""
-        if isinstance(self.rows, TrackedRows):
-            return hashlib.blake2b(self.rows.state, digest_size=16).digest()
-        totals = step.totals
-        parts = [totals.sizes, totals.sums, totals.levels]
-        if totals.buckets:
-            parts.append(np.round(step.costs.centres / _SETTLED) + 0.0)
-        return hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=16).digest()
 
     def _shrinks(self, before: Step, after: Step) -> bool:
         guard = self.guard
@@ -209,3 +199,17 @@ def _costliest(current: Pass, most: int, blocks: Iterable[Block]) -> Block:
 
 def _costlier(current: Pass, most: int, first: Block, second: Block) -> Block:
     return _costliest(current, most, [first, second])
+
+
+def state_of(step: Step) -> bytes:
+    """A digest that repeats when the clusters' rows do."""
+    totals = step.totals
+    # There can be a million counts of levels, and a checksum of them is five times as quick.
+    parts = [
+        totals.sizes,
+        totals.sums,
+        np.array(zlib.crc32(np.ascontiguousarray(totals.levels).data)),
+    ]
+    if totals.buckets:
+        parts.append(np.round(step.costs.centres / _SETTLED) + 0.0)
+    return hashlib.blake2b(b"".join(part.tobytes() for part in parts), digest_size=16).digest()

@@ -36,12 +36,6 @@ class TrackedRows(SampleRows):
         self._weights = _on_a_grid(block.row_weights())
         self._last: _Clusters | None = None
 
-    @property
-    def state(self) -> bytes:
-        """Each row's cluster after the last step."""
-        assert self._last
-        return self._last.labels.astype(np.min_scalar_type(self._last.tally.k)).tobytes()
-
     def totals(self, title: str, costs: Costs, pivots: Array | None = None) -> Totals:
         labels, terms = Pass(costs).cheapest(self.block)
         rows, last = replace(self.block, weights=self._weights), self._last
