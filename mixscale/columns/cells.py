@@ -1,6 +1,7 @@
 """A batch's columns as NumPy numbers or level codes. Every stage reads cells through here."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from mixscale.columns.level_names import as_text, level_keys, remembering_short_
 from mixscale.errors import listing
 
 _TICKS_PER_SECOND = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}
+_FEW_CELLS, _CELL_BYTES, _MOST_ANSWERS = 128, 64, 2**11
 _NUMBER = r"(?i)^[-+]?((\d+\.?\d*|\.\d+)(e[-+]?\d+)?|inf|infinity|nan)$"
 
 
@@ -96,7 +98,31 @@ def from_numpy(values: Array, valid: Array | None = None) -> pa.Array:
 
 
 def matching(text: pa.Array, pattern: str) -> Array:
-    """Whether each cell matches a regular expression. A null does not."""
+    """Whether each cell matches a regular expression. A null does not.
+
+    Arrow compiles the pattern at each call, which takes longer than matching a few cells. A wide
+    table asks about the same few words in every column and batch, so those answers are remembered.
+    """
+    if len(text) > _FEW_CELLS or text.type != pa.string() or text.nbytes > _CELL_BYTES * len(text):
+        return _matching(text, pattern)
+    # As bytes, since the text may not be UTF-8.
+    cells, known = text.view(pa.binary()).to_pylist(), _answers(pattern)
+    try:
+        return np.array([known[cell] for cell in cells], bool)
+    except KeyError:
+        found = _matching(text, pattern)
+        if len(known) > _MOST_ANSWERS:
+            known.clear()
+        known.update(zip(cells, found.tolist(), strict=True))
+        return found
+
+
+@lru_cache(64)
+def _answers(pattern: str) -> dict[bytes | None, bool]:
+    return {}
+
+
+def _matching(text: pa.Array, pattern: str) -> Array:
     return to_numpy(pc.match_substring_regex(text, pattern).cast(pa.int8())) > 0
 
 

@@ -6,8 +6,6 @@ Each batch is examined on its own, on any core, and the counts are added up in t
 import re
 from collections import Counter
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -18,14 +16,12 @@ from pyarrow import types
 from mixscale.arrays import Array
 from mixscale.columns import dates, numerals
 from mixscale.columns.cells import from_numpy, matching, only, to_numpy
-from mixscale.columns.level_names import strings
 from mixscale.columns.reading import BOOLEAN, GAP_WORDS, cleaned
 
 # The different words that are kept, to tell a short list of levels.
 WORDS = 300
 # So many different whole numbers may be codes. More are amounts.
 FEW_CODES = 20
-_SHORT_BYTES = 2048
 _NUMBER_FORMS = {
     "integer": numerals.INTEGER,
     "bare": numerals.BARE,
@@ -152,20 +148,8 @@ def share_of_values(text: pa.Array, gap_words: tuple[str, ...]) -> float:
 def _no_words(values: pa.Array) -> Array:
     found = matching(values, _MAY_BE_NO_WORD)
     if len(places := np.flatnonzero(found)):
-        cells = values.take(from_numpy(places))
-        if len(cells) > FEW_CODES or cells.nbytes > _SHORT_BYTES:
-            found[places] = matching(cells, _NOT_A_WORD)
-        else:
-            listed = cells.to_pylist()
-            others = _other_than_words(frozenset(listed))
-            found[places] = [cell in others for cell in listed]
+        found[places] = matching(values.take(from_numpy(places)), _NOT_A_WORD)
     return found
-
-
-@lru_cache(256)
-def _other_than_words(cells: frozenset[str]) -> frozenset[str]:
-    """The pattern takes long to compile, and a survey has the same few answers in hundreds of columns."""
-    return frozenset(compress(cells, matching(strings(list(cells)), _NOT_A_WORD)))
 
 
 def _plain(text: pa.Array) -> pa.Array | None:
@@ -218,15 +202,26 @@ def _tally(found: Evidence, text: pa.Array, codes: Array, gap_words: tuple[str, 
         found.forms[form] = int(rows[places[fits]].sum())
         if fits.any():
             found.examples[form] = some[int(fits.argmax())].as_py()
+    first_cell = _first_of(used, values, codes)
     for form in (*numerals.STYLES, *dates.ORDERS, "clock"):
-        misfits = np.append(used, False)
+        stray = first_cell
         if form in forms:
+            misfits = used.copy()
             misfits[places[forms[form]]] = False
+            stray = _first_of(misfits, values, codes)
             found.most_values = max(found.most_values, int(forms[form].sum()))
-        if misfits.any():
-            # The first is nearly always among the first rows.
-            row = next(int(m.argmax()) for n in (64, None) if (m := misfits[codes[:n]]).any())
-            found.strays[form] = Cell(values[int(codes[row])].as_py(), "", row)
+        if stray:
+            found.strays[form] = stray
+
+
+def _first_of(wanted: Array, values: pa.Array, codes: Array) -> Cell | None:
+    """The first of the cells `values[codes]` whose value is wanted."""
+    if not wanted.any():
+        return None
+    wanted = np.append(wanted, False)
+    # It is nearly always among the first rows.
+    row = next(int(m.argmax()) for n in (64, None) if (m := wanted[codes[:n]]).any())
+    return Cell(values[int(codes[row])].as_py(), "", row)
 
 
 def _forms(found: Evidence, values: pa.Array) -> dict[str, Array]:
