@@ -20,6 +20,8 @@ from mixscale.methods.redundancy import Redundancy
 from mixscale.settings import MethodSettings
 
 SCALED = {"scale": "statistical", "estimator": "unbiased"}
+# A row as a centre has a cost for every slot, and there can be a thousand rows and a million slots.
+_COSTS_AT_ONCE = 2**20
 
 
 class OnRise(Enum):
@@ -138,8 +140,11 @@ class Method(ABC):
 
     def distances(self, rows: Block) -> Array:
         """The dissimilarity of every pair of rows."""
-        costs = self._around(rows)
-        terms = Pass(costs).prices(rows)
+        step, parts = max(_COSTS_AT_ONCE // max(len(self.basis.slots), 1), 1), []
+        for first in range(0, len(rows), step):
+            costs = self._around(rows.take(slice(first, first + step)))
+            parts.append(Pass(costs).prices(rows))
+        terms = np.hstack(parts)
         # A gap is skipped in one direction and filled in the other; the lower figure skips it.
         terms = np.minimum(terms, terms.T).astype(float)
         terms **= 1 / costs.p if costs.p < np.inf else 1

@@ -1,16 +1,19 @@
 """One suite for all the methods."""
 
+import tracemalloc
 from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 from scipy.special import logsumexp, softmax
 
 import mixscale
 from mixscale.kernels.passes import Pass
+from mixscale.methods import method
 from mixscale.methods.registry import METHODS
 from mixscale.parallel.rows import SampleRows
 from mixscale.readers import batches
@@ -230,3 +233,26 @@ def test_memberships_are_written_in_the_clusters_order(options, census):
     shares = np.column_stack([labels_in("out")[f"membership_{c}"] for c in range(3)])
     np.testing.assert_allclose(shares.sum(axis=1), 1, atol=1e-6)
     assert shares.argmax(axis=1).tolist() == clusters_in("out")
+
+
+@pytest.mark.parametrize("name", METHODS)
+def test_rows_distances_are_the_same_a_few_centres_at_a_time(name, monkeypatch):
+    fit = prepared(naive.random_data(0, rows=50).table(), 3, method=name)
+    at_once = fit.method.distances(fit.block)
+    monkeypatch.setattr(method, "_COSTS_AT_ONCE", 7 * len(fit.method.basis.slots))
+    np.testing.assert_array_equal(fit.method.distances(fit.block), at_once)
+
+
+def test_rows_distances_take_no_memory_for_each_row_and_level():
+    rng = np.random.default_rng(0)
+    levels = {name: np.char.add("L", rng.integers(4000, size=20_000).astype(str)) for name in "abc"}
+    fit = prepared(pa.table(levels), 2, categorical=list(levels))
+    rows = fit.block.take(slice(1000))
+    fit.method.distances(rows.take(slice(2)))
+    tracemalloc.start()
+    try:
+        fit.method.distances(rows)
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 8 * len(rows) * len(fit.method.basis.slots) / 2
