@@ -180,14 +180,15 @@ def _write_log(table: pa.Table, path: Path) -> None:
     )
 
 
-def _many_levels(rows: int) -> Path:
+def _many_levels(rows: int, columns: int = 4) -> Path:
     def write(path: Path) -> None:
         import pyarrow.parquet as pq
 
-        codes = np.random.default_rng(0).integers(5000, size=(4, rows)).astype(str)
-        pq.write_table(pa.table(list(np.char.add("level ", codes)), list("abcd")), path)
+        codes = np.random.default_rng(0).integers(5000, size=(columns, rows)).astype(str)
+        names = [f"c{j}" for j in range(columns)]
+        pq.write_table(pa.table(list(np.char.add("level ", codes)), names), path)
 
-    return made(f"memory-{rows}-levels.parquet", write)
+    return made(f"memory-{rows}-{columns}-levels.parquet", write)
 
 
 _AS_SEGMENT = "--method", "robust", "--outliers", "--steady", "--stability"
@@ -197,6 +198,9 @@ INPUTS = {
     "Parquet of 200 columns": Input(100_000, lambda rows: tables.wide(rows, 200)),
     "60 clusters of 20,000 levels": Input(
         30_000, _many_levels, ("--k", "60", "--max-iter", "5", "--method", "prototypes")
+    ),
+    "80,000 levels, as `segment` fits them": Input(
+        30_000, lambda rows: _many_levels(rows, 16), _AS_SEGMENT
     ),
     "CSV": Input(300_000, tables.as_csv),
     "JSON": Input(50_000, _written(".jsonl", _write_json)),

@@ -93,14 +93,17 @@ def free_parameters(basis: Basis) -> int:
 
 def level_shares(basis: Basis, totals: Totals, prior: Array | None = None) -> Array:
     """Each cluster's shares of the levels, smoothed by the prior's counts or one row's worth."""
-    counts = totals.levels * basis.slots.observed + (_prior(basis) if prior is None else prior)
-    return counts / basis.slots.by_slot(basis.slots.by_column(counts))
+    counts = totals.levels * basis.slots.observed
+    counts += _prior(basis) if prior is None else prior
+    counts /= basis.slots.by_slot(basis.slots.by_column(counts))
+    return counts
 
 
 def surprises(basis: Basis, shares: Array) -> Array:
     """The costs of slots with these chances. Gaps, and levels that the table never had, tell nothing."""
-    levels = -np.log(shares, out=np.zeros(shares.shape), where=basis.frequencies > 0)
-    return levels * basis.slots.by_slot(basis.level_importance)
+    levels = np.log(shares, out=np.zeros(shares.shape), where=basis.frequencies > 0)
+    levels *= -basis.slots.by_slot(basis.level_importance)
+    return levels
 
 
 def _prior(basis: Basis) -> Array:

@@ -2,9 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from mixscale.kernels.totals import Totals
 from mixscale.search.descent import Descent, Run
 from mixscale.search.null_model import standardised
 from mixscale.search.restarts import SAMPLE_TOL, Search
@@ -22,6 +24,16 @@ _FIRST_STEPS, _SECOND_STEPS = 5, 7
 _FIRST_ROWS, _ROWS_PER_CLUSTER = 2000, 100
 
 
+class _Place(NamedTuple):
+    """Where the first heat left a run. Among many levels, twenty whole runs would fill the memory."""
+
+    merit: float
+    totals: Totals
+
+
+_Racer = TypeVar("_Racer", Run, _Place)
+
+
 def race(search: Search, effort: float = 1.0) -> Run:
     """The best run on the sample. `effort` multiplies the number of starts."""
     method, settings = search.method, search.method.settings
@@ -34,9 +46,13 @@ def race(search: Search, effort: float = 1.0) -> Run:
     if not (method.spherical or settings.n_init or settings.init in FIXED_STARTS):
         entrants += _narrowed(few)
     heat = partial(_first_heat, few.descent())
-    runs = search.each("Trying starts", "starts", heat, list(enumerate(entrants)))
-    for later in partial(_second_heat, descent), descent.finish:
-        runs = search.each("Following the best", "starts", later, _leaders(runs, descent))
+    places = search.each("Trying starts", "starts", heat, list(enumerate(entrants)))
+    places, following = (
+        _leaders(places, descent),
+        partial(search.each, "Following the best", "starts"),
+    )
+    runs = following(partial(_second_heat, descent), places)
+    runs = following(descent.finish, _leaders(runs, descent))
     best = min(runs, key=lambda run: run.merit)
     # Someone who sets the number of starts has chosen how long to search.
     if settings.n_init:
@@ -60,20 +76,21 @@ def _narrowed(search: Search) -> list[Search]:
     return narrowed
 
 
-def _first_heat(descent: Descent, entrant: tuple[int, Search]) -> Run:
+def _first_heat(descent: Descent, entrant: tuple[int, Search]) -> _Place:
     number, search = entrant
-    return _for_steps(_FIRST_STEPS, descent).run(search.start(number))
+    run = _for_steps(_FIRST_STEPS, descent).run(search.start(number))
+    return _Place(run.merit, run.best.totals)
 
 
-def _second_heat(descent: Descent, run: Run) -> Run:
-    return _for_steps(_SECOND_STEPS, descent).run(run.best.totals)
+def _second_heat(descent: Descent, place: _Place) -> Run:
+    return _for_steps(_SECOND_STEPS, descent).run(place.totals)
 
 
 def _for_steps(steps: int, descent: Descent) -> Descent:
     return replace(descent, max_iter=min(steps, descent.max_iter))
 
 
-def _leaders(runs: list[Run], descent: Descent) -> list[Run]:
+def _leaders(runs: list[_Racer], descent: Descent) -> list[_Racer]:
     """The best third. Of runs that are level, and so have likely met, only one goes on."""
     first, *others = sorted(runs, key=lambda run: run.merit)
     kept = [first]

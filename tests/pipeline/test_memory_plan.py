@@ -36,3 +36,10 @@ def test_a_wide_table_is_refused_unless_few_of_its_columns_are_read():
 def test_a_limit_below_what_the_libraries_take_is_warned_of(census):
     with pytest.warns(mixscale.MixscaleWarning, match="holds only from 500MB"):
         mixscale.describe(census, memory_limit="100MB")
+
+
+def test_few_clusters_of_many_levels_leave_each_thread_room_to_move_a_cluster(census):
+    """Trying 32 places among 100,000 levels makes several arrays of 26 MB."""
+    with session("fit", census, Settings.of(workers=8, memory_limit="1200MB"), Progress()) as job:
+        job.memory.allow_for_model(2, 2 * 100_000)
+        assert job.runner.threads == 2
