@@ -83,7 +83,7 @@ class SoftTally(Tally):
 
     def totals(self) -> Totals:
         observed, sums, squares = self.moments
-        levels = np.concatenate(self.levels.swapaxes(1, 2))[: self.k]
+        levels = np.ascontiguousarray(np.concatenate(self.levels.swapaxes(1, 2))[: self.k])
         buckets = self.buckets.buckets if self.buckets else None
         objective = self.objective * self.unit
         return Totals(

@@ -26,8 +26,8 @@ DEFAULT_TOL = 1e-6
 SAMPLE_TOL = 1e-5
 # For a run that is only to be compared with others.
 _ROUGH_TOL = 1e-4
-# In rows times columns times clusters.
-_LIGHT_WORK = 2**21
+# In rows times columns times clusters. Making a slot's cost takes as long as pricing many cells.
+_LIGHT_WORK, _CELLS_PER_SLOT = 2**21, 40
 # Beyond this k, a steady search spares effort: among so many clusters, luck evens out.
 _MANY_CLUSTERS = 15
 # A method that counts groups has converged on the sample, and its full passes only polish that.
@@ -103,7 +103,8 @@ class Search:
         method, rows = self.method, len(self.sample.block)
         k = method.settings.k[-1] if isinstance(method.settings.k, range) else method.k
         rows = min(rows, SEARCHED_ROWS) if method.counts_groups else rows
-        return rows * method.basis.columns * k < _LIGHT_WORK
+        cells = rows * method.basis.columns + _CELLS_PER_SLOT * len(method.basis.slots)
+        return cells * k < _LIGHT_WORK
 
     def descent(self, rough: bool = False) -> Descent:
         """The method at work on the sample. A `rough` one stops early, unless --tol is given."""
