@@ -117,3 +117,11 @@ def test_more_segments_than_tight_groups_are_real_cuts_also_after_a_start(sample
     for result in first, segment(rows, start="first"):
         assert pdist([list(centre.values()) for centre in result.model.centres]).min() > 0.5
         assert adjusted_rand_score(first.labels, result.labels) > 0.9
+
+
+@pytest.mark.usefixtures("small_sample")
+def test_a_large_tables_segments_stop_close_to_where_more_passes_would_end():
+    table = spending(20_000)
+    stopped, settled = (segment(table, 3, **options) for options in ({}, {"tol": 1e-8}))
+    assert stopped.summary["iterations"] < settled.summary["iterations"]
+    assert stopped.summary["objective"] == pytest.approx(settled.summary["objective"], rel=2e-3)
