@@ -92,7 +92,7 @@ class Joined:
             and field.kind in (Kind.TEXT, Kind.NUMBER)
             and (field.kind == Kind.TEXT or hint_of(name))
         ]
-        looked = windows(self._typed, open_to_doubt)
+        looked = windows(self._typed, open_to_doubt, each=self.stage.each)
         texts = self._gathered(requests, staged, looked, released)
         judged = [text.found for name, text in texts.items() if not requests[name].as_levels]
         settler = Settler.of(

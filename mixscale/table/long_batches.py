@@ -15,7 +15,7 @@ from mixscale.readers.batches import BATCH_BYTES, Piece, rows_per_batch
 from mixscale.table.table import Partition
 
 # Each share opens the file again.
-_MOST_SHARES = 8
+MOST_SHARES = 8
 # One share may have all the text.
 _LONG_BATCH_BYTES = 4 * BATCH_BYTES
 
@@ -29,7 +29,7 @@ def share_count(partitions: Sequence[Partition]) -> int:
         rows_per_batch(1),
         int(_LONG_BATCH_BYTES / max(1.0, *(piece.row_bytes for piece in pieces))),
     )
-    return max(min(longest // rows, _MOST_SHARES), 1)
+    return max(min(longest // rows, MOST_SHARES), 1)
 
 
 class LongBatches:

@@ -1,9 +1,10 @@
 """A bounded look at a table's cells. Which rows it sees depends on the input alone."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
-from itertools import accumulate, islice
-from typing import NamedTuple
+from functools import partial
+from itertools import accumulate
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -13,9 +14,10 @@ from mixscale.columns.cells import from_numpy
 from mixscale.columns.conform import conform_all
 from mixscale.columns.schema import Field
 from mixscale.readers.batches import Piece, rows_per_batch, rows_within_bytes
+from mixscale.table.long_batches import MOST_SHARES
 
 LOOKED_ROWS = 2**14
-_WINDOWS, _PIECES_IN_A_WINDOW = 8, 16
+_WINDOWS, _PIECES_IN_A_WINDOW, _SHARE_COLUMNS = 8, 16, 32
 
 
 class Window(NamedTuple):
@@ -26,26 +28,50 @@ class Window(NamedTuple):
 
 
 def windows(
-    pieces: Sequence[Piece], names: Sequence[str], rows: int = LOOKED_ROWS, places: int = _WINDOWS
+    pieces: Sequence[Piece],
+    names: Sequence[str],
+    rows: int = LOOKED_ROWS,
+    places: int = _WINDOWS,
+    each: Callable[..., Iterable[Any]] = map,
 ) -> list[Window]:
-    """Runs of neighbouring rows at evenly spaced places; all the rows of a small table."""
+    """Runs of neighbouring rows at evenly spaced places; all the rows of a small table.
+
+    `each` is a `map` that may work on several items at once.
+    """
     if not names or not pieces:
         return []
     small = sum(piece.rows for piece in pieces) <= rows
     starts = _spread(pieces, _WINDOWS if small else min(places, _WINDOWS))
-    found = []
+    # Even a few rows cost a whole page of each column, so many columns are read a share at a time.
+    count = 1 if small else min(-(-len(names) // _SHARE_COLUMNS), MOST_SHARES)
+    shares = [names[len(names) * i // count : len(names) * (i + 1) // count] for i in range(count)]
+    found: list[Window] = []
     for start, end in zip(starts, [*starts[1:], len(pieces)], strict=True):
         wanted = rows if small else rows // len(starts)
         wanted = rows_within_bytes(wanted, pieces[start].row_bytes * len(starts))
-        for piece in islice(pieces[start:end], _PIECES_IN_A_WINDOW):
-            with closing(piece.read(names, wanted)) as batches:  # type: ignore[type-var]
-                for batch in batches:
-                    found.append(Window(piece.name, batch.slice(0, wanted)))
-                    if (wanted := wanted - batch.num_rows) <= 0:
-                        break
-            if wanted <= 0:
-                break
+        read = partial(_first_rows, pieces[start:end][:_PIECES_IN_A_WINDOW], wanted)
+        found += map(_side_by_side, zip(*(each if count > 1 else map)(read, shares), strict=True))
     return found
+
+
+def _first_rows(pieces: Sequence[Piece], wanted: int, names: Sequence[str]) -> list[Window]:
+    found = []
+    for piece in pieces:
+        with closing(piece.read(names, wanted)) as batches:  # type: ignore[type-var]
+            for batch in batches:
+                found.append(Window(piece.name, batch.slice(0, wanted)))
+                if (wanted := wanted - batch.num_rows) <= 0:
+                    return found
+    return found
+
+
+def _side_by_side(shares: Sequence[Window]) -> Window:
+    """Windows on the same rows as one."""
+    names = [name for _, cells in shares for name in cells.column_names]
+    if len(names) == shares[0].cells.num_columns:
+        return shares[0]
+    columns = [column for _, cells in shares for column in cells.columns]
+    return Window(shares[0].file, pa.Table.from_arrays(columns, names))
 
 
 def scattered(

@@ -70,7 +70,8 @@ class Answers:
                 looked.append(column)
         rows = min(max(_LOOKED_CELLS // max(len(looked), 1), _FEWEST_ROWS), LOOKED_ROWS)
         places = max(_LOOKED_PAGES // max(len(looked), 1), 1)
-        sample = sample_of(windows(self.pieces, [c.name for c in looked], rows, places), looked)
+        names = [column.name for column in looked]
+        sample = sample_of(windows(self.pieces, names, rows, places, self.stage.each), looked)
         boxes, coded = self._suspects(looked, sample)
         self._read_codes(coded, sample)
         levels = _counted_levels(self.pieces, [*boxes, *scales], self.stage.each)
