@@ -36,14 +36,14 @@ class LongBatches:
     """A partition's rows in batches that are about so many times as long as its own."""
 
     def __init__(self, partition: Partition, times: int) -> None:
-        self._partition, self._times = partition, times
+        self.partition, self._times = partition, times
         self._sizes = partition.batch_sizes() if times > 1 else []
 
     def read(self, fields: Sequence[Field]) -> Iterator[tuple[pa.Table, list[int]]]:
         """Each batch of these columns, with the sizes of the partition's own batches that it joins."""
         if self._times == 1:
-            return ((batch, [batch.num_rows]) for batch in self._partition.read(fields))
-        return _joined(self._partition.stored(fields, self._times), fields, deque(self._sizes))
+            return ((batch, [batch.num_rows]) for batch in self.partition.read(fields))
+        return _joined(self.partition.stored(fields, self._times), fields, deque(self._sizes))
 
 
 def _joined(

@@ -17,6 +17,7 @@ from mixscale.blocks.columns import CategoricalColumn
 from mixscale.blocks.encoding import Encoding
 from mixscale.columns import bands
 from mixscale.columns.schema import Field
+from mixscale.parallel.runner import Runner
 from mixscale.readers import batches
 from mixscale.readers.frames import Slice
 from mixscale.readers.parquet import RowGroups
@@ -97,6 +98,22 @@ def test_long_batches_give_the_groups_and_the_bits_that_reading_again_gives(opti
     )
     mixscale.fit(path, 3, out="lost", **same)
     assert contents("lost") == contents("memory")
+
+
+@pytest.mark.usefixtures("short_batches")
+@pytest.mark.parametrize("group_rows", [ROWS, 290])
+def test_shares_that_are_drafted_side_by_side_give_one_threads_bits(group_rows, monkeypatch):
+    path, tasks, each = written(survey()[0], row_group_size=group_rows), {}, Runner.each
+
+    def counted(runner, title, unit, task, items, *rest, **named):
+        tasks[title] = len(items)
+        return each(runner, title, unit, task, items, *rest, **named)
+
+    monkeypatch.setattr(Runner, "each", counted)
+    mixscale.fit(path, 3, out="many", workers=4)
+    assert tasks["Profiling"] > -(-ROWS // group_rows)
+    mixscale.fit(path, 3, out="one", workers=1)
+    assert contents("many") == contents("one")
 
 
 @pytest.mark.usefixtures("short_batches")

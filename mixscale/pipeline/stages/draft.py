@@ -6,9 +6,9 @@ so it must not depend on the workers or their memory.
 
 import functools
 from collections.abc import Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise
+from itertools import pairwise, product
 from operator import methodcaller
 
 from mixscale.blocks.columns import NumericColumn
@@ -16,6 +16,7 @@ from mixscale.blocks.drafts import Draft, drafted
 from mixscale.blocks.encoding import Encoding
 from mixscale.methods.registry import resolve
 from mixscale.parallel.rows import Shelf
+from mixscale.parallel.runner import Runner, fold_as_tree
 from mixscale.pipeline.session import Drafts, Session
 from mixscale.profile.survey import Profile, Survey
 from mixscale.table.long_batches import LongBatches, share_count
@@ -54,8 +55,8 @@ class DraftSurvey:
         categorical = sum(name not in typical for name in survey.levels)
         size = 4 * len(typical) + categorical + 8 * len(shares) * (survey.row_weight is not None)
         self.drafts = Drafts(job.shelf(size), len(shares))
-        task = partial(_survey_and_draft, shares, self._origins, self.drafts.shelf)
-        profile = job.runner.fold(title, task, partitions, Profile.merge)
+        drafter = _Drafter(shares, self._origins, self.drafts.shelf)
+        profile = _drafted_profile(job.runner, title, drafter, partitions)
         # A long batch has another middle value than its first part, and either is typical.
         numbers = {
             name: own if typical[name] is None else replace(own, typical=typical[name])
@@ -88,21 +89,49 @@ def _shares(survey: Survey, count: int) -> list[Survey]:
     return [survey.only(set(names[first:end])) for first, end in pairwise(ends)]
 
 
-def _survey_and_draft(
-    shares: list[Survey], origins: dict[str, float], shelf: Shelf, partition: Partition
+@dataclass(frozen=True)
+class _Drafter:
+    """Surveys partitions, and leaves their drafts on the shelf."""
+
+    shares: list[Survey]
+    origins: dict[str, float]
+    shelf: Shelf
+
+    def __call__(self, partition: Partition) -> Profile:
+        batches = LongBatches(partition, len(self.shares))
+        profiles = (self.of_share((batches, share)) for share in range(len(self.shares)))
+        return functools.reduce(Profile.beside, profiles)
+
+    def of_share(self, part: tuple[LongBatches, int]) -> Profile:
+        """Survey one share of a partition's columns."""
+        (batches, share), total = part, Profile(0, 0.0, {}, {})
+        partition, survey = batches.partition, self.shares[share]
+
+        def drafts() -> Iterator[Draft]:
+            nonlocal total
+            row = partition.first_row
+            for batch, sizes in batches.read(survey.fields):
+                profile, cells = survey.of(batch)
+                total = total.merge(profile)
+                yield drafted(cells, self.origins, row, sizes)
+                row += cells.rows
+
+        with partition.blamed():
+            self.shelf.keep_drafts(partition, share, drafts())
+        return total
+
+
+def _drafted_profile(
+    runner: Runner, title: str, drafter: _Drafter, partitions: list[Partition]
 ) -> Profile:
-    profiles = [Profile(0, 0.0, {}, {})] * len(shares)
-    batches = LongBatches(partition, len(shares))
+    """The table's profile. Where threads would lack partitions, each share of one is a task.
 
-    def drafts(share: int) -> Iterator[Draft]:
-        row, survey = partition.first_row, shares[share]
-        for batch, sizes in batches.read(survey.fields):
-            profile, cells = survey.of(batch)
-            profiles[share] = profiles[share].merge(profile)
-            yield drafted(cells, origins, row, sizes)
-            row += cells.rows
-
-    with partition.blamed():
-        for share in range(len(shares)):
-            shelf.keep_drafts(partition, share, drafts(share))
-    return functools.reduce(Profile.beside, profiles)
+    That is common: by default a table of up to a million rows is written as one row group.
+    """
+    count = len(drafter.shares)
+    if runner.remote or count == 1 or len(partitions) >= 2 * runner.threads:
+        return runner.fold(title, drafter, partitions, Profile.merge)
+    parts = product([LongBatches(partition, count) for partition in partitions], range(count))
+    found = runner.each(title, "parts", drafter.of_share, list(parts))
+    by_partition = [found[first : first + count] for first in range(0, len(found), count)]
+    return fold_as_tree(partial(functools.reduce, Profile.beside), by_partition, Profile.merge)
