@@ -92,9 +92,9 @@ def _for_steps(steps: int, descent: Descent) -> Descent:
 
 def _leaders(runs: list[_Racer], descent: Descent) -> list[_Racer]:
     """The best third. Of runs that are level, and so have likely met, only one goes on."""
-    first, *others = sorted(runs, key=lambda run: run.merit)
-    kept = [first]
-    for run in others:
+    ranked = sorted(runs, key=lambda run: run.merit)
+    kept = ranked[:1]
+    for run in ranked[1:]:
         if run.merit - kept[-1].merit > SAMPLE_TOL * descent.method.yardstick(run.merit):
             kept.append(run)
     return kept[: -(-len(runs) // 3)]
