@@ -9,7 +9,7 @@ from mixscale.arrays import Array
 from mixscale.columns.bands import LevelBand
 from mixscale.columns.cells import frozen
 from mixscale.kernels.block import Block, Slots
-from mixscale.kernels.write_cells import TILE_ROWS, put_levels, put_numbers
+from mixscale.kernels.write_cells import TILE, put_levels, put_numbers
 
 
 class Unfilled:
@@ -34,9 +34,10 @@ class Unfilled:
 
     def put_numbers(self, values: Array, columns: Array, origins: Array, scales: Array) -> None:
         """Standardise `values[j, row]` into the column `columns[j]`, unless that is -1."""
-        room = np.empty(TILE_ROWS, np.float32)
+        used, room = np.flatnonzero(columns >= 0), np.empty(TILE, np.float32)
+        pairs = np.column_stack([used, columns[used]]).astype(np.uint64)
         for first, block, gaps in zip(self._firsts, self.blocks, self.gaps, strict=True):
-            put_numbers(frozen(values), first, columns, origins, scales, block.numbers, gaps, room)
+            put_numbers(frozen(values), first, pairs, origins, scales, block.numbers, gaps, room)
 
     def put_levels(self, band: LevelBand, columns: Array, slots: Array) -> None:
         """Write the band's `j`th column into `columns[j]`, unless that is -1. `slots` is by place."""

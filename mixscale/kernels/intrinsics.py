@@ -47,6 +47,13 @@ def built_in(builder: Any, name: str, *arguments: Any, result: Any = None) -> An
     return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
 
 
+def prefetch(builder: Any, address: Any) -> None:
+    """Start to bring an address into the cache. It need not be one that may be read."""
+    place = builder.bitcast(address, ir.IntType(8).as_pointer())
+    read, keep, data = map(ir.IntType(32), (0, 3, 1))
+    built_in(builder, "llvm.prefetch.p0", place, read, keep, data, result=ir.VoidType())
+
+
 class IntrinsicCall:
     """One use of an intrinsic. Its methods take an argument's position."""
 
@@ -108,3 +115,9 @@ def lesser(call: IntrinsicCall, builder: Any) -> Any:
     """(integer, integer): as `min`, which Numba would compile for each pair of types."""
     a, b = call.number(0), call.number(1)
     return builder.select(builder.icmp_signed("<", a, b), a, b)
+
+
+@instruction(2, types.void)
+def fetch(call: IntrinsicCall, builder: Any) -> None:
+    """(array, index): start to bring an item into the cache. It need not lie within the array."""
+    prefetch(builder, builder.gep(call.array(0).data, [call.number(1)]))

@@ -23,8 +23,8 @@ from mixscale.kernels.block import Block
 from mixscale.kernels.intrinsics import (
     WIDTH,
     IntrinsicCall,
-    built_in,
     instruction,
+    prefetch,
     shuffled,
 )
 from mixscale.kernels.jit import inline, inline_view
@@ -142,11 +142,9 @@ def fetch_ahead(call: IntrinsicCall, builder: Any) -> None:
     lines = builder.add(builder.udiv(size, builder.mul(parts, whole(64))), whole(1))
     start = builder.bitcast(table.data, ir.IntType(8).as_pointer())
     start = builder.gep(start, [builder.mul(builder.add(patch, whole(2)), size)])
-    read, keep, data = map(ir.IntType(32), (0, 3, 1))
     with cgutils.for_range(builder, lines) as loop:
         line = builder.add(builder.mul(part, lines), loop.index)
-        place = builder.gep(start, [builder.mul(line, whole(64))])
-        built_in(builder, "llvm.prefetch.p0", place, read, keep, data, result=ir.VoidType())
+        prefetch(builder, builder.gep(start, [builder.mul(line, whole(64))]))
 
 
 @inline_view

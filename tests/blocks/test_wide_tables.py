@@ -15,8 +15,10 @@ import mixscale
 from mixscale.blocks.cache import BlockCache
 from mixscale.blocks.columns import CategoricalColumn
 from mixscale.blocks.encoding import Encoding
+from mixscale.blocks.unfilled import Unfilled
 from mixscale.columns import bands
 from mixscale.columns.schema import Field
+from mixscale.kernels.block import Slots
 from mixscale.parallel.runner import Runner
 from mixscale.readers import batches
 from mixscale.readers.frames import Slice
@@ -202,3 +204,19 @@ def test_a_level_is_found_among_its_own_columns_levels_alone(columns):
         places = [levels.index(key) if key in levels else len(levels) + (not key) for key in keys]
         assert block.codes[:, j].tolist() == [first + place for place in places]
         first += len(levels) + 2
+
+
+@given(st.integers(1, 40), st.lists(st.sampled_from([0, 1, 1008, 1100]), min_size=1, max_size=3))
+def test_each_number_lands_in_its_own_row_and_column(count, sizes):
+    rng = np.random.default_rng(count)
+    values = rng.choice([*rng.normal(size=50), np.nan, np.inf], (count + 2, sum(sizes)))
+    # Two of the values' columns are in no block.
+    columns = rng.permutation([-1, -1, *range(count)])
+    origins, scales = rng.normal(size=count), 2.0 ** rng.integers(-3, 3, count)
+    unfilled = Unfilled(sizes, count, Slots(()), np.empty(0), 0)
+    unfilled.put_numbers(values, columns, origins, scales)
+    expected = (values[np.argsort(columns)[2:]].T - origins) / scales
+    expected[np.isinf(expected)] = np.nan
+    found = np.concatenate([block.numbers for block in unfilled.blocks])
+    np.testing.assert_array_equal(found, expected.astype(np.float32))
+    assert unfilled.gaps.sum(axis=0).tolist() == np.isnan(expected).sum(axis=0).tolist()
