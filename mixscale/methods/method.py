@@ -144,7 +144,7 @@ class Method(ABC):
         for first in range(0, len(rows), step):
             costs = self._around(rows.take(slice(first, first + step)))
             parts.append(Pass(costs).prices(rows))
-        terms = np.hstack(parts)
+        terms, parts = np.hstack(parts), []
         # A gap is skipped in one direction and filled in the other; the lower figure skips it.
         terms = np.minimum(terms, terms.T).astype(float)
         terms **= 1 / costs.p if costs.p < np.inf else 1
