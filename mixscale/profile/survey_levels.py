@@ -49,10 +49,9 @@ def _frequencies(
     for some in bands_of(*band.codes.shape):
         places, first = band.codes[some, rows], starts[some.start]
         if len(places) > 1:
-            last = starts[some][-1] + band.counts[some][-1]
-            places = (
-                places + (starts[some] - first).astype(np.min_scalar_type(last - first))[:, None]
-            )
+            shifts = starts[some] - first
+            narrowest = np.min_scalar_type(shifts[-1] + band.counts[some][-1])
+            places = places + shifts.astype(narrowest)[:, None]
         own = None if weights is None else np.tile(weights, len(places))
         table = engine.frequencies(places.ravel(), own)
         tables.append(table._replace(codes=first + table.codes.astype(np.intp)))

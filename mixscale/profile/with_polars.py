@@ -43,10 +43,8 @@ class _Columns:
     def __init__(self, cells: pl.Series, shape: tuple[int, ...]) -> None:
         # Each item of the reshaped series is a whole column, so one call works on them all. That
         # call plans a query, which takes as long as one column's arithmetic.
-        self._lone, self._cells = (
-            shape[0] == 1,
-            cells if shape[0] == 1 else cells.reshape(shape).arr,
-        )
+        self._lone = shape[0] == 1
+        self._cells = cells if self._lone else cells.reshape(shape).arr
 
     def each(self, statistic: str, **options: int) -> list[Any]:
         """What the method of this name gives for each column."""

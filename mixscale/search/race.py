@@ -47,11 +47,8 @@ def race(search: Search, effort: float = 1.0) -> Run:
         entrants += _narrowed(few)
     heat = partial(_first_heat, few.descent())
     places = search.each("Trying starts", "starts", heat, list(enumerate(entrants)))
-    places, following = (
-        _leaders(places, descent),
-        partial(search.each, "Following the best", "starts"),
-    )
-    runs = following(partial(_second_heat, descent), places)
+    following = partial(search.each, "Following the best", "starts")
+    runs = following(partial(_second_heat, descent), _leaders(places, descent))
     runs = following(descent.finish, _leaders(runs, descent))
     best = min(runs, key=lambda run: run.merit)
     # Someone who sets the number of starts has chosen how long to search.
