@@ -34,6 +34,8 @@ _SHAPES = (
     _Shape(600, categories=0),
     _Shape(600, numbers=0),
     _Shape(2_000, levels=300, gaps=0.05),
+    _Shape(70_000, numbers=0),
+    _Shape(70_000, numbers=0, categories=60),
     _Shape(900_000),
     _Shape(900_000, levels=300, gaps=0.05),
 )
