@@ -6,6 +6,7 @@ An eighth of the columns in batches eight times as long is as many cells, in far
 
 from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import pyarrow as pa
 
@@ -15,7 +16,7 @@ from mixscale.readers.batches import BATCH_BYTES, Piece, rows_per_batch
 from mixscale.table.table import Partition
 
 # Each share opens the file again.
-MOST_SHARES = 8
+_MOST_SHARES = 8
 # One share may have all the text.
 _LONG_BATCH_BYTES = 4 * BATCH_BYTES
 
@@ -29,7 +30,14 @@ def share_count(partitions: Sequence[Partition]) -> int:
         rows_per_batch(1),
         int(_LONG_BATCH_BYTES / max(1.0, *(piece.row_bytes for piece in pieces))),
     )
-    return max(min(longest // rows, MOST_SHARES), 1)
+    return max(min(longest // rows, _MOST_SHARES), 1)
+
+
+def shares_of(names: Sequence[str], count: int) -> list[Sequence[str]]:
+    """So many runs of neighbouring columns; or fewer, if there are fewer columns or that is too many."""
+    count = min(count, len(names), _MOST_SHARES)
+    ends = [len(names) * share // count for share in range(count + 1)]
+    return [names[first:end] for first, end in pairwise(ends)]
 
 
 class LongBatches:

@@ -14,7 +14,7 @@ from mixscale.columns.cells import from_numpy
 from mixscale.columns.conform import conform_all
 from mixscale.columns.schema import Field
 from mixscale.readers.batches import Piece, rows_per_batch, rows_within_bytes
-from mixscale.table.long_batches import MOST_SHARES
+from mixscale.table.long_batches import shares_of
 
 LOOKED_ROWS = 2**14
 _WINDOWS, _PIECES_IN_A_WINDOW, _SHARE_COLUMNS = 8, 16, 32
@@ -43,14 +43,13 @@ def windows(
     small = sum(piece.rows for piece in pieces) <= rows
     starts = _spread(pieces, _WINDOWS if small else min(places, _WINDOWS))
     # Even a few rows cost a whole page of each column, so many columns are read a share at a time.
-    count = 1 if small else min(-(-len(names) // _SHARE_COLUMNS), MOST_SHARES)
-    shares = [names[len(names) * i // count : len(names) * (i + 1) // count] for i in range(count)]
+    shares = shares_of(names, 1 if small else -(-len(names) // _SHARE_COLUMNS))
     found: list[Window] = []
     for start, end in zip(starts, [*starts[1:], len(pieces)], strict=True):
         wanted = rows if small else rows // len(starts)
         wanted = rows_within_bytes(wanted, pieces[start].row_bytes * len(starts))
         read = partial(_first_rows, pieces[start:end][:_PIECES_IN_A_WINDOW], wanted)
-        found += map(_side_by_side, zip(*(each if count > 1 else map)(read, shares), strict=True))
+        found += map(_side_by_side, zip(*(each if shares[1:] else map)(read, shares), strict=True))
     return found
 
 

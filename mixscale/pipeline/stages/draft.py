@@ -8,7 +8,7 @@ import functools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from itertools import pairwise, product
+from itertools import product
 from operator import methodcaller
 
 from mixscale.blocks.columns import NumericColumn
@@ -19,7 +19,7 @@ from mixscale.parallel.rows import Shelf
 from mixscale.parallel.runner import Runner, fold_as_tree
 from mixscale.pipeline.session import Drafts, Session
 from mixscale.profile.survey import Profile, Survey
-from mixscale.table.long_batches import LongBatches, share_count
+from mixscale.table.long_batches import LongBatches, share_count, shares_of
 from mixscale.table.table import Partition
 
 # A smaller table's batches can wait in memory, or are soon decoded again.
@@ -46,7 +46,8 @@ class DraftSurvey:
         if small or settings.clip or settings.bins or settings.missing in ("drop", "tree"):
             return None
         partitions = [replace(partition, kept=None) for partition in job.table.partitions]
-        shares = _shares(survey, share_count(partitions))
+        names = [field.name for field in survey.fields]
+        shares = [survey.only(set(own)) for own in shares_of(names, share_count(partitions))]
         # These are the columns' origins, unless a column has no value in the first batch.
         first = methodcaller("first_typical_values", partitions[0])
         found = job.runner.each("Opening", "parts", first, shares)
@@ -80,13 +81,6 @@ def _is_drafted(column: NumericColumn, origin: float, profile: Profile) -> bool:
     moments = profile.numbers[column.name].moments
     in_range = column.scale > _SMALLEST_SCALE and moments.highest - moments.lowest < _WIDEST_RANGE
     return in_range and column.origin == origin and not column.reader.anchor
-
-
-def _shares(survey: Survey, count: int) -> list[Survey]:
-    """Surveys of so many runs of neighbouring columns, or of each column if there are fewer."""
-    names, count = [field.name for field in survey.fields], min(count, len(survey.fields))
-    ends = [len(names) * share // count for share in range(count + 1)]
-    return [survey.only(set(names[first:end])) for first, end in pairwise(ends)]
 
 
 @dataclass(frozen=True)
