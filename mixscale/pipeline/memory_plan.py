@@ -11,6 +11,7 @@ from mixscale.errors import beyond_memory
 from mixscale.limits import LIBRARY_BYTES
 from mixscale.parallel.rows import THREAD_BYTES, MemoryBudget
 from mixscale.parallel.runner import Runner
+from mixscale.search.restarts import PLACES_TRIED
 from mixscale.table.table import Table
 
 # A batch is held as Arrow, as float64 and encoded.
@@ -20,8 +21,6 @@ _READER_BYTES_PER_ROW, _MOST_READER_BYTES = 6, 600_000
 # For each of a model's costs: the search keeps the costs and totals of several runs, and each
 # thread works on more.
 _COST_BYTES, _THREAD_COST_BYTES = 260, 120
-# To move a cluster, a thread tries this many places at once, each with the costs of a cluster.
-_TRIED_CLUSTERS = 32
 # The libraries, one thread and a usual model. A lower limit only keeps blocks out of memory.
 _SMALLEST_LIMIT = 500 * 10**6
 
@@ -62,7 +61,9 @@ class MemoryPlan:
 
     def allow_for_model(self, k: int, costs: int) -> None:
         """Make room to search for k clusters that have this many costs in all."""
-        self.reserved, worked_on = costs * _COST_BYTES, costs // k * max(k, _TRIED_CLUSTERS)
+        self.reserved = costs * _COST_BYTES
+        # To move a cluster, a thread tries many places at once, each with the costs of a cluster.
+        worked_on = costs // k * max(k, PLACES_TRIED)
         self.thread_bytes = max(self.thread_bytes, worked_on * _THREAD_COST_BYTES)
         self._fit(
             f"finding {k:,} clusters with {costs // k:,} costs each",

@@ -37,7 +37,9 @@ _FINALISTS = 3
 # Runs further than this behind the best on the sample will not overtake it on the table.
 _CLOSE = 2e-3
 _RELOCATIONS = 3
+# A cluster may move to any of the costliest rows, or of as many drawn ones.
 _CANDIDATES = 16
+PLACES_TRIED = 2 * _CANDIDATES
 # A method that counts groups tries its starts on this many rows, enough for groups of 1% and more.
 SEARCHED_ROWS = 10_000
 
