@@ -83,7 +83,9 @@ class SoftTally(Tally):
 
     def totals(self) -> Totals:
         observed, sums, squares = self.moments
-        levels = np.ascontiguousarray(np.concatenate(self.levels.swapaxes(1, 2))[: self.k])
+        groups, slots, _ = self.levels.shape
+        by_cluster = self.levels.swapaxes(1, 2).reshape(groups * WIDTH, slots)
+        levels = np.ascontiguousarray(by_cluster[: self.k])
         buckets = self.buckets.buckets if self.buckets else None
         objective = self.objective * self.unit
         return Totals(
